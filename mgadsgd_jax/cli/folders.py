@@ -1,5 +1,6 @@
 """The folder of `mgadsgd run`: free, finished, or left unfinished by some command."""
 
+import dataclasses
 import itertools
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,15 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.results import checkpoints
 from mgadsgd_jax.results.locks import is_locked
-from mgadsgd_jax.results.store import Entry, Store
+from mgadsgd_jax.results.manifest import Entry
+from mgadsgd_jax.results.store import Store
+from mgadsgd_jax.sweeps import reuse
 
 
 def marker(out: Path, entries: Sequence[Entry], seeds: np.ndarray) -> Path:
     """An empty file that stands while this very command is unfinished."""
-    name = checkpoints.name_for([entry.id for entry in entries], seeds)
-    return out / checkpoints.FOLDER / f"{name}.run"
+    return checkpoints.path_for(out, [entry.id for entry in entries], seeds).with_suffix(".run")
 
 
 def markers(out: Path) -> list[Path]:
@@ -30,6 +33,41 @@ def check_free(out: Path, overwrite: bool) -> None:
             f"{out} already holds {whose}results ({earlier[0].name}); choose another --out, "
             "or add --overwrite to replace them"
         )
+
+
+def claim(
+    out: Path, jobs: Sequence[Job], entries: list[Entry], overwrite: bool
+) -> tuple[list[Entry], bool]:
+    """Mark a locked folder as this command's. Returns its entries there, and whether it resumes."""
+    store, seeds = Store(out), jobs[0].seeds
+    if resumed := _left_unfinished(store, jobs, entries) if markers(out) else None:
+        entries = reuse.without_wrong_gaps(store, jobs, resumed)
+        if wrong := [old for old, new in zip(resumed, entries, strict=True) if old.id != new.id]:
+            store.enter(entries, wrong)
+    else:
+        check_free(out, overwrite)
+        for other in (out / checkpoints.FOLDER).glob("*.npz"):
+            other.unlink()
+    (own := marker(out, entries, seeds)).parent.mkdir(exist_ok=True)
+    own.touch()
+    for other in set(markers(out)) - {own}:
+        other.unlink()
+    return entries, bool(resumed)
+
+
+def _left_unfinished(store: Store, jobs: Sequence[Job], entries: list[Entry]) -> list[Entry] | None:
+    """The entries under their stored names, if this command was stopped here."""
+    out, seeds = store.folder, jobs[0].seeds
+    if marker(out, entries, seeds).exists():
+        return entries
+    if store.outputs():
+        named = reuse.recognised(store, jobs, entries)
+        return named if marker(out, named, seeds).exists() else None
+    # The first method was under way, and other software has named its checkpoint.
+    for ids, saved in checkpoints.unfinished(out) if any(e.tracer for e in entries) else ():
+        if saved == seeds.tolist() and reuse.Repetition(store, jobs[0]).reaches(ids, saved, 0):
+            return [dataclasses.replace(entries[0], stored_as=ids[0]), *entries[1:]]
+    return None
 
 
 def default_folder(entries: Sequence[Entry], seeds: np.ndarray) -> Path:

@@ -26,7 +26,7 @@ from mgadsgd_jax.results import Cell, Results, checkpoints
 from mgadsgd_jax.results.atomic import write_atomically
 from mgadsgd_jax.results.checkpoints import Checkpoint
 from mgadsgd_jax.results.store import Store
-from mgadsgd_jax.sweeps.grid import Scenario, Task, tasks_of
+from mgadsgd_jax.sweeps.grid import Scenario, tasks_of
 from mgadsgd_jax.sweeps.identity import entries_of
 
 CHEAP_WORST_SECONDS = 10  # per method, as roughly estimated
@@ -59,11 +59,16 @@ def run(
     if scenario.network.directed and not specs:
         methods = list(map(mg.methods.get, flags.DIRECTED_METHODS))
     spread = spread or ("nodes" if cluster.processes > 1 else "seeds")
-    plans = _plans(scenario, methods, spare_last=not specs)
     extras = Extras.of(scenario.problem, target=target)
-    jobs = [Job([p], seeds, key, True, not plain, devices, spread, extras=extras) for p in plans]
-    worst = values.get("worst", all(map(_worst_is_cheap, jobs)))
-    jobs = [dataclasses.replace(job, worst=worst) for job in jobs]
+
+    def jobs_for(worst: bool) -> list[Job]:
+        plans = _plans(dataclasses.replace(scenario, worst=worst), methods, spare_last=not specs)
+        return [Job([p], seeds, key, not plain, devices, spread, extras=extras) for p in plans]
+
+    jobs = jobs_for(worst := values.get("worst", True))
+    if "worst" not in values and not all(map(_worst_is_cheap, jobs)):
+        methods = methods[: len(jobs)]
+        jobs = jobs_for(worst := False)
     for job in jobs:
         job.memory.check()
     if not cluster.leads:
@@ -79,18 +84,11 @@ def run(
     click.echo(f"run      {budget}, {len(seeds)} seeds; {about['machine']}, {about['path']} path")
     if not worst and "worst" not in values:
         click.echo("         the worst node's gap is costly here and left out; --worst records it")
-    tasks = [Task(plan, scenario.labels) for plan in plans]
-    entries = entries_of(tasks, key, worst, {scenario.problem: extras})
+    entries = entries_of(jobs, [scenario.labels] * len(jobs))
     out = out or folders.default_folder(entries, seeds)
-    unfinished = folders.marker(out, entries, seeds)
     traces: list[mg.Trace] = []
     with Store(out).locked():
-        if not (resumes := unfinished.exists()):
-            folders.check_free(out, overwrite)
-            unfinished.parent.mkdir(exist_ok=True)
-            for other in [*folders.markers(out), *unfinished.parent.glob("*.npz")]:
-                other.unlink()
-            unfinished.touch()
+        entries, resumes = folders.claim(out, jobs, entries, overwrite)
         try:
             for job, entry in zip(jobs, entries, strict=True):
                 mesh = job.placement.mesh
@@ -103,7 +101,7 @@ def run(
         finally:  # an interruption keeps the methods that finished
             if traces:
                 _write(out, scenario, traces, about)
-        checkpoints.remove(unfinished)
+        checkpoints.remove(folders.marker(out, entries, seeds))
 
 
 def _methods(parsed: list[tuple[str, dict[str, Any]]]) -> list[mg.methods.Method]:
@@ -158,10 +156,6 @@ def _print_results(results: Results, scenario: Scenario) -> None:
     table = report.with_test_scores(results.summary(), results, [scenario])
     table["interval"] = table["final_gap_ci_high"] - table["final_gap"]
     report.print_table(table[[name for name in names if name in table]].rename(columns=names))
-    for trace in (cell.trace for cell in results):
-        if trace.status == "ok" and trace.gap[:, -1].mean() > trace.gap[0, 0]:
-            message = f"{trace.label} ended above its start; try a smaller stepsize"
-            warnings.warn(message, RuntimeWarning, stacklevel=1)
 
 
 def _worst_is_cheap(job: Job) -> bool:

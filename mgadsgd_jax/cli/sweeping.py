@@ -1,5 +1,6 @@
 """`mgadsgd sweep`."""
 
+import dataclasses
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from mgadsgd_jax.cli.scenarios import Scenarios
 from mgadsgd_jax.driver.api import seed_numbers
 from mgadsgd_jax.results import Results
 from mgadsgd_jax.sweeps import grid
-from mgadsgd_jax.sweeps.execute import execute
+from mgadsgd_jax.sweeps.execute import Running, execute
 from mgadsgd_jax.sweeps.tuning import TUNED, Tuning
 
 MOST_PRINTED_ROWS = 40
@@ -44,19 +45,15 @@ def sweep(
     methods = grid_of_methods()
     key, builder = as_key(values["key"]), Scenarios(path.parent, values.get("test"))
     scenarios = [builder.build(each) for each in grid.combinations(swept)]
+    scenarios = [dataclasses.replace(s, worst=values.get("worst", False)) for s in scenarios]
     tasks = grid.tasks_of(scenarios, methods)
     click.echo(f"{len(tasks):,} configurations × {len(seeds):,} seeds; {machine.describe()}")
-    options = {"out": out, "worst": values.get("worst", False), "progress": cluster.leads}
-    options |= {
-        "devices": devices,
-        "spread": spread or "seeds",
-        "checkpoint_every": checkpoint_every,
-    }
-    results = execute(tasks, seeds, key, **options)
+    how = Running(out, None, cluster.leads, devices, spread or "seeds", checkpoint_every)
+    results = execute(tasks, seeds, key, how)
     if cluster.leads:
         _summarise(results, scenarios, out, tuning)
     if tuning:
-        best = tuning.confirm(tasks, results, key, **options)
+        best = tuning.confirm(tasks, results, key, how)
         if cluster.leads:
             click.echo("The best of each method, on fresh seeds:")
             _summarise(best, scenarios, out / TUNED, tuning)

@@ -82,7 +82,9 @@ class Compressor(Struct):
         return jax.tree.unflatten(shape, [a.reshape(b.shape).astype(b.dtype) for a, b in pairs])
 
     def __eq__(self, other: Any) -> bool:
-        return type(self) is type(other) and repr(self) == repr(other)
+        alike = type(self) is type(other) and repr(self) == repr(other)
+        # A long array's repr leaves most of it out.
+        return alike and all(map(np.array_equal, jax.tree.leaves(self), jax.tree.leaves(other)))
 
     def __hash__(self) -> int:
         return hash(repr(self))

@@ -4,8 +4,8 @@ import jax
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError, positive, whole
-from mgadsgd_jax.base.fingerprints import digest, trace, trace_digest
 from mgadsgd_jax.base.keys import fold_in, typed
+from mgadsgd_jax.base.programs import is_built_in, trace
 from mgadsgd_jax.base.pytrees import Struct, holds_tracer, static
 from mgadsgd_jax.base.types import Array, Rows
 from mgadsgd_jax.compressors.base import Compressor
@@ -18,7 +18,6 @@ class Fitted(Struct):
     bits: int = static()
     omega: float = static()  # the contraction that default parameters assume
     variance: float | None = static()
-    program: str | None = static()  # a digest of the user's own code: a change compiles again
     shrink: float = static(default=1.0)
 
     @staticmethod
@@ -27,9 +26,9 @@ class Fitted(Struct):
         if (v := compressor.variance(d)) is not None:
             v = positive(f"variance(d) of {compressor}", v, zero=True)
         omega = positive(f"contraction(d) of {compressor}", compressor.usual_contraction(d), most=1)
-        built_in = type(compressor).__module__.startswith("mgadsgd_jax.")
-        program = None if built_in else digest([_program(compressor, d), bits, omega, str(v)])
-        return Fitted(compressor, bits, omega, v, program)
+        if not is_built_in(type(compressor)):
+            _check(compressor, d)
+        return Fitted(compressor, bits, omega, v)
 
     def contractive(self) -> "Fitted":
         """An unbiased compressor can enlarge the error, but not once it is divided by 1 + v."""
@@ -45,7 +44,7 @@ class Fitted(Struct):
         return str(self.compressor)
 
 
-def _program(compressor: Compressor, d: int) -> str:
+def _check(compressor: Compressor, d: int) -> None:
     x = jax.ShapeDtypeStruct((d,), jax.dtypes.canonicalize_dtype(float))
     program = trace(
         lambda x, words: compressor.compress(x, typed(words)), x, np.zeros(2, np.uint32)
@@ -57,4 +56,3 @@ def _program(compressor: Compressor, d: int) -> str:
         )
     if holds_tracer(program.consts):
         raise InputError(f"{compressor} holds a traced value; a compressor takes plain numbers")
-    return trace_digest(program)

@@ -1,5 +1,6 @@
 """A method on a problem and a network, as one pytree with a pure `init` and `step`."""
 
+from collections.abc import Hashable
 from functools import partial
 from typing import NamedTuple
 
@@ -14,14 +15,14 @@ from mgadsgd_jax.base.pytrees import (
     Struct,
     cast_like,
     holds_tracer,
-    squared_norms,
     static,
     unwrap,
     wrap,
 )
-from mgadsgd_jax.base.types import Array, PyTree, Rows, Whole
+from mgadsgd_jax.base.types import Array, PyTree, Whole
 from mgadsgd_jax.core.clock import Clock
-from mgadsgd_jax.core.model_state import meter_at, model_state
+from mgadsgd_jax.core.measures import Measures, Records
+from mgadsgd_jax.core.model_state import model_state
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Meter, Oracle
 from mgadsgd_jax.parts.budget import MOST_ITERATIONS
@@ -83,12 +84,13 @@ class Algorithm(Struct):
     recursion: Recursion
     oracle: Oracle
     meter: Meter
+    measures: Measures
     mixer: Mixer
     clock: Clock
     x0: PyTree
     n: int = static()  # nodes on this device
     centralised: bool = static()
-    programs: tuple[str | None, ...] = static()  # of the user's code: a change compiles again
+    program: Hashable = static()  # of the user's code, so that a change compiles again
     iterations: int = static(default=0)
 
     def init(self, key: Whole, x0: PyTree = None) -> State:
@@ -102,25 +104,12 @@ class Algorithm(Struct):
     @partial(jax.jit, inline=True)
     def step(self, state: State) -> State:
         """The state one iteration later."""
-        before, k, keys = state
-        draws = {"keys": keys.draws(k)} if self.recursion.draws_random_numbers() else {}
-        mixer = self.clock.in_iteration(k, self.mixer, keys.network)
-        after = self.recursion.step(before, k, self.oracle.at(keys.nodes, k), mixer, **draws)
-        chex.assert_trees_all_equal_shapes(after, before, custom_message=RESHAPED)
-        return State(cast_like(after, before), k + 1, keys)
+        return advance(self, state)
 
     @partial(jax.jit, inline=True)
-    def measure(self, state: State) -> dict[str, jax.Array]:
+    def measure(self, state: State) -> Records:
         """The problem's records at the nodes' mean, such as "gap", and "consensus"."""
-        mean, consensus = self.mean_and_consensus(state.variables.x)
-        return {**self.meter_at(state)(mean), "consensus": consensus}
-
-    def meter_at(self, state: State) -> Meter:
-        return meter_at(self.meter, state.variables, self.mixer)
-
-    def mean_and_consensus(self, X: Rows) -> tuple[PyTree, jax.Array]:
-        mean = jax.tree.map(self.mixer.average, X)
-        return unwrap(mean), self.mixer.average(squared_norms(jax.tree.map(jnp.subtract, X, mean)))
+        return self.measures(self.meter, self.mixer, state.variables.x, state.model_state)[0]
 
     def __repr__(self) -> str:
         kind = type(self.recursion).__name__
@@ -132,8 +121,7 @@ def _keys(key: jax.Array, n: int) -> Keys:
     return Keys.of(jax.random.key_data(key), n)
 
 
-@partial(jax.jit, inline=True)
-def _start(algorithm: Algorithm, keys: Keys, x0: PyTree) -> State:
+def begin(algorithm: Algorithm, keys: Keys, x0: PyTree) -> State:
     def rows(leaf: jax.Array, like: jax.Array) -> jax.Array:
         if algorithm.centralised and leaf.ndim > like.ndim:
             leaf = leaf.mean(0)
@@ -143,6 +131,18 @@ def _start(algorithm: Algorithm, keys: Keys, x0: PyTree) -> State:
     mixer = algorithm.clock.at_the_start(algorithm.mixer, keys.network)
     variables = algorithm.recursion.init(X, algorithm.oracle.at(keys.nodes, AT_THE_START), mixer)
     return State(cast_like(variables, variables), jnp.int32(0), keys)
+
+
+_start = jax.jit(begin, inline=True)
+
+
+def advance(algorithm: Algorithm, state: State) -> State:
+    recursion, (before, k, keys) = algorithm.recursion, state
+    draws = {"keys": keys.draws(k)} if recursion.draws_random_numbers() else {}
+    mixer = algorithm.clock.in_iteration(k, algorithm.mixer, keys.network)
+    after = recursion.step(before, k, algorithm.oracle.at(keys.nodes, k), mixer, **draws)
+    chex.assert_trees_all_equal_shapes(after, before, custom_message=RESHAPED)
+    return State(cast_like(after, before), k + 1, keys)
 
 
 def start_like(x0: PyTree, model: PyTree, n: int) -> PyTree:

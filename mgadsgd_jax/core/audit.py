@@ -15,7 +15,7 @@ from jax.ad_checkpoint import checkpoint_name
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
 
 from mgadsgd_jax.base.errors import InputError, is_traced
-from mgadsgd_jax.base.fingerprints import inner_programs, trace_digest
+from mgadsgd_jax.base.programs import inner_programs
 from mgadsgd_jax.base.pytrees import entries, holds_tracer, static, wrap
 from mgadsgd_jax.base.types import PyTree, Real, Rows, Whole
 from mgadsgd_jax.mixers import Gossip, Mixer
@@ -48,7 +48,6 @@ _IS_A_BOUND = np.array([name in ("unplaced", "nested") for name in Tally._fields
 class Audit(NamedTuple):
     init: Tally
     step: Tally
-    program: str  # a digest of both, with every value that they capture
 
     @staticmethod
     def of(recursion: Recursion, problem: Problem) -> "Audit":
@@ -72,8 +71,7 @@ class Audit(NamedTuple):
 
         first, state = jax.make_jaxpr(init, return_shape=True)(reals, rows)
         later = jax.make_jaxpr(step)(reals, state, np.int32(0))
-        digests = trace_digest(first) + trace_digest(later)
-        return Audit(Tally(*_count(first)), Tally(*_count(later)), digests)
+        return Audit(Tally(*_count(first)), Tally(*_count(later)))
 
     def check(self, method: str, recursion: Recursion) -> None:
         """Refuse a declared cost that is not the count.
@@ -107,12 +105,9 @@ class MarkingMixer(Mixer):
     ) -> Rows:
         depth = 1 if gossip is None else _value(gossip.rounds)
         vectors = depth * entries(V) / (self.n * self.d)
-        # The gossip's weights are part of what the method computes.
-        sent, _ = jax.lax.optimization_barrier((V, (gossip, offset)))
-        kind = str(gossip and gossip.is_chebyshev)
         if offset is None:
-            return _marked(sent, Tally(depth, vectors, unplaced=1), kind)
-        return _marked(sent, Tally(vectors=vectors, last_round=_value(offset) + depth), kind)
+            return _marked(V, Tally(depth, vectors, unplaced=1))
+        return _marked(V, Tally(vectors=vectors, last_round=_value(offset) + depth))
 
     def residual(
         self, V: Rows, gossip: Gossip | None = None, *, offset: Whole | None = None
@@ -128,7 +123,7 @@ class MarkingMixer(Mixer):
 
 class MarkingOracle(Oracle):
     def __call__(self, X: Rows, draw: Whole | None = None) -> Rows:
-        return _marked(jax.lax.optimization_barrier((X, draw))[0], Tally(gradients=1))
+        return _marked(X, Tally(gradients=1))
 
     def full(self, X: Rows) -> Rows:
         return _marked(X, Tally(full_gradients=1))
@@ -137,12 +132,12 @@ class MarkingOracle(Oracle):
         return jnp.zeros((len(self.keys), int(self.batch)), jnp.int32)
 
     def solve(self, R: Rows, shift: Real) -> Rows:
-        return jax.lax.optimization_barrier((R, shift))[0]
+        return R
 
 
-def _marked(V: Rows, tally: Tally, detail: str = "") -> Rows:
+def _marked(V: Rows, tally: Tally) -> Rows:
     (first, *rest), shape = jax.tree.flatten(V)
-    name = f"{MARK}{','.join(map(str, tally))} {detail}"
+    name = f"{MARK}{','.join(map(str, tally))}"
     return jax.tree.unflatten(shape, [checkpoint_name(first, name), *rest])
 
 
@@ -153,7 +148,7 @@ def _count(program: Jaxpr | ClosedJaxpr) -> np.ndarray:
 def _of_equation(equation: JaxprEqn) -> np.ndarray:
     kind = equation.primitive.name
     if kind == "name" and str(name := equation.params["name"]).startswith(MARK):
-        return np.array(name.split(" ")[1].split(","), float)
+        return np.array(name.removeprefix(MARK).split(","), float)
     inner = np.array(
         [_count(program) for program in inner_programs(equation)] or [np.array(Tally())], float
     )

@@ -45,7 +45,7 @@ def model_state(variables: PyTree) -> PyTree:
     return variables.model if isinstance(variables, Variables) else None
 
 
-def meter_at(meter: Meter, variables: PyTree, mixer: Mixer) -> Meter:
+def meter_at(meter: Meter, states: PyTree, mixer: Mixer) -> Meter:
     if not isinstance(meter, TrainingMeter):
         return meter
 
@@ -53,5 +53,5 @@ def meter_at(meter: Meter, variables: PyTree, mixer: Mixer) -> Meter:
         floating = jnp.issubdtype(leaf.dtype, jnp.inexact)
         return mixer.average(leaf) if floating else mixer.everyone(leaf)[0]
 
-    means = cast_like(jax.tree.map(mean, variables.model), variables.model)
-    return meter.holding(means, jax.tree.map(mixer.everyone, variables.model))
+    means = cast_like(jax.tree.map(mean, states), states)
+    return meter.holding(means, jax.tree.map(mixer.everyone, states))

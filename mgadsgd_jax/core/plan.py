@@ -1,7 +1,7 @@
 """Everything about a run that is decided, and checked, before anything compiles."""
 
 import dataclasses
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
@@ -9,21 +9,25 @@ import jax
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError, expect, is_traced
+from mgadsgd_jax.base.programs import holds_users_code
 from mgadsgd_jax.core.algorithm import Algorithm
 from mgadsgd_jax.core.audit import Audit
 from mgadsgd_jax.core.clock import Clock
+from mgadsgd_jax.core.measures import Measures
 from mgadsgd_jax.core.model_state import KeepsModelState
+from mgadsgd_jax.core.program import Program
 from mgadsgd_jax.core.stops import Recording, checked, stops_for
-from mgadsgd_jax.mixers import Mixer, fold_all, is_gossip
+from mgadsgd_jax.mixers import Mixer, fold_all, is_gossip, mixer_for
 from mgadsgd_jax.mixers.spectral import for_any_depth
 from mgadsgd_jax.networks import Network
-from mgadsgd_jax.oracles import Meter, Oracle
+from mgadsgd_jax.oracles import Meter, Oracle, Site
 from mgadsgd_jax.oracles.training import TrainingOracle
 from mgadsgd_jax.parts.budget import Budget
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.method import Method
 from mgadsgd_jax.parts.recursion import Recursion, cost_varies
 from mgadsgd_jax.problems import Problem
+from mgadsgd_jax.problems.metrics import Metric
 
 Found = TypeVar("Found")
 
@@ -45,7 +49,9 @@ class Plan:
     records: int | str | list[int]
     stops: np.ndarray  # the iterations that are recorded, from 0 to the last
     clock: Clock
-    programs: tuple[str | None, str | None]  # digests of the user's own method and problem
+    measures: Measures
+    settled_for: Budget  # the budget that the method's defaults follow from
+    program: Program | None = None  # None where all the code is the kit's own
 
     @staticmethod
     def of(
@@ -54,10 +60,12 @@ class Plan:
         network: Network,
         budget: Budget,
         records: Recording = 2,
+        *,
+        metrics: Mapping[str, Metric] | None = None,
+        worst: bool = False,
+        settled_for: Budget | None = None,
         memo: Memo | None = None,
-        settled: Recursion | None = None,
     ) -> "Plan":
-        """`settled` is a recursion to keep, in place of the one that this budget would give."""
         expect("method", method, Method, "mg.methods.mgadsgd()")
         expect("problem", problem, Problem, "mg.problems.logistic(...)")
         expect("network", network, Network, "mg.networks.ring(32)")
@@ -68,7 +76,8 @@ class Plan:
             )
         records, memo = checked(records, budget), Memo() if memo is None else memo
         context = Context(problem, network, budget, method.name)
-        recursion = settled or method.settle(context)
+        settled_for = settled_for or budget
+        recursion = method.settle(dataclasses.replace(context, budget=settled_for))
         iterations = context.iterations(recursion)
         audit = None
         if not method.definition.built_in:  # the kit's own are counted by its tests
@@ -76,9 +85,15 @@ class Plan:
             audit.check(method.name, recursion)
         changes = network.changes is not None
         clock = Clock.of(method.name, recursion, iterations, audit) if changes else Clock()
-        programs = audit.program if audit else None, memo.once(problem, problem.program)
+        measures = memo.once((problem, worst), lambda: Measures.of(problem, metrics, worst))
         stops = stops_for(records, iterations, partial(context.charged, recursion))
-        return Plan(method, context, recursion, records, stops, clock, programs)
+        plan = Plan(method, context, recursion, records, stops, clock, measures, settled_for)
+        if not audit and problem.built_in and not holds_users_code((recursion, measures)):
+            return plan
+        brief = Clock.of(method.name, recursion, 1, audit) if changes else clock  # for any budget
+        key = problem, worst, network, method.definition.centralised, _form(recursion)
+        program = memo.once(key, dataclasses.replace(plan, clock=brief)._trace)
+        return dataclasses.replace(plan, program=program)
 
     @property
     def iterations(self) -> int:
@@ -99,6 +114,11 @@ class Plan:
         return drawn or self.context.noisy(self.recursion.batch)
 
     @property
+    def is_opaque(self) -> bool:
+        """Whether its code may have changed without a trace, so that no earlier result serves."""
+        return bool(self.program and self.program.opaque)
+
+    @property
     def caution(self) -> str:
         """What the method has to say against this run, if anything."""
         caution = self.method.definition.caution
@@ -106,13 +126,25 @@ class Plan:
 
     def algorithm(self, oracle: Oracle, meter: Meter, mixer: Mixer, nodes: int) -> Algorithm:
         """On a device that holds so many of the nodes."""
-        recursion, x0 = fold_all(mixer, self.recursion), self.problem.x0
+        recursion = fold_all(mixer, self.recursion)
         if cost_varies(self.recursion):
             mixer = for_any_depth(mixer, self.network)
+        return self._assemble(recursion, oracle, meter, mixer, nodes)
+
+    def _trace(self) -> Program:
+        """Without the shortcuts that depend on the machine, so that all machines agree on it."""
+        problem, site = self.problem, Site(jax.default_backend())
+        oracle, meter = problem.oracle(self.recursion.batch, site), problem.meter(site)
+        mixer = mixer_for(self.network, site.platform)
+        return Program.of(self._assemble(self.recursion, oracle, meter, mixer, problem.n))
+
+    def _assemble(
+        self, recursion: Recursion, oracle: Oracle, meter: Meter, mixer: Mixer, nodes: int
+    ) -> Algorithm:
         if isinstance(oracle, TrainingOracle):
             recursion = KeepsModelState(recursion, batch=recursion.batch)
-        facts = nodes, self.method.definition.centralised, self.programs
-        return Algorithm(recursion, oracle, meter, mixer, self.clock, x0, *facts)
+        parts = recursion, oracle, meter, self.measures, mixer, self.clock, self.problem.x0
+        return Algorithm(*parts, nodes, self.method.definition.centralised, self.program)
 
     def family(self) -> Hashable:
         """Plans with equal families differ in real-valued parameters only, and run together."""
@@ -120,7 +152,7 @@ class Plan:
             list(filter(is_gossip, jax.tree.leaves(self.recursion, is_gossip)))
         )
         shared = _exactly([*gossips, *jax.tree.leaves(self.clock), self.stops])
-        return self.problem, self.context.network, _form(self.recursion), shared, self.programs
+        return self.problem, self.context.network, _form(self.recursion), shared, self.program
 
 
 def _form(recursion: Recursion) -> Hashable:

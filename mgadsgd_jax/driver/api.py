@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -18,7 +18,7 @@ from mgadsgd_jax.core.stops import Recording
 from mgadsgd_jax.driver.execution import Execution
 from mgadsgd_jax.driver.extras import Extras
 from mgadsgd_jax.driver.job import Job
-from mgadsgd_jax.driver.resuming import Ending, continued, ending_of
+from mgadsgd_jax.driver.resuming import Ending, agree, continued, differences, ending_of, repeated
 from mgadsgd_jax.driver.saving import Checkpoint
 from mgadsgd_jax.driver.trace import Trace
 from mgadsgd_jax.networks import Network
@@ -76,40 +76,37 @@ def run(
         spread: what the devices share out. With "nodes", each holds a block of nodes and only
             their data, and gossip crosses between devices.
 
-    A run that diverges, or reaches the floor of float32, gives a `RuntimeWarning`.
+    A run that diverges, ends above its start or reaches float32's floor gives a `RuntimeWarning`.
     """
     budget = Budget.one_of(
         rounds=rounds, iterations=iterations, vectors=vectors, samples=samples, bits=bits
     )
     numbers, key = seed_numbers(seeds), as_key(key)
     ending = None if resume is None else ending_of(resume)
-    settled = ending.job.plan.recursion if ending else None
-    plan = Plan.of(method, problem, network, budget, records, settled=settled)
-    extras = Extras.of(problem, x0, metrics, target)
-    job = Job([plan], numbers, key, worst, tuned, devices, spread, extras=extras)
+    settled_for = ending.job.plan.settled_for if ending else None
+    planned = partial(
+        Plan.of, method, problem, network, budget, metrics=metrics, settled_for=settled_for
+    )
+    extras = Extras.of(problem, x0, target)
+    job = Job([planned(records, worst=worst)], numbers, key, tuned, devices, spread, extras=extras)
     job = continued(job, ending) if ending else job
     trace, execution = run_job(job, progress)
-    ending = Ending(job, execution.progress())
-    replay, state = partial(_with_worst, job, len(trace.rounds)), execution.model_state()
+    ending, state = Ending.of(job, execution.progress()), execution.model_state()
+    replay = partial(_with_worst, ending, planned, trace)
     return dataclasses.replace(trace, replay=replay, ending=ending, model_state=state)
 
 
-def _with_worst(job: Job, records: int) -> Trace:
+def _with_worst(ending: Ending, planned: Callable[..., Plan], trace: Trace) -> Trace:
     """The same run again, as far as it went."""
-    plan = job.plan
-    settled = plan.recursion if job.earlier else None
-    now = Plan.of(
-        plan.method, plan.problem, plan.context.network, plan.context.budget, 2, None, settled
+    job = ending.job
+    if not differences(ending, dataclasses.replace(job, plans=[planned(worst=False)])):
+        again = repeated(job, planned(worst=True), trace.iterations).run()[0]
+        if not job.plan.is_opaque or agree(again.metrics, trace.metrics, job.plan.random):
+            return again
+    raise InputError(
+        "your loss, schedule or method has changed since this run, so it cannot be repeated "
+        "for the worst node's gap; run it again with worst=True"
     )
-    now = dataclasses.replace(now, stops=plan.stops)
-    if now.family() != plan.family():
-        raise InputError(
-            "your loss, schedule or method has changed since this run, so it cannot be repeated "
-            "for the worst node's gap; run it again with worst=True"
-        )
-    plans = [dataclasses.replace(plan, stops=plan.stops[:records])]
-    extras = dataclasses.replace(job.extras, target=None)
-    return dataclasses.replace(job, plans=plans, extras=extras, worst=True, earlier=None).run()[0]
 
 
 def run_job(

@@ -9,16 +9,18 @@ from jax.sharding import Mesh
 
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.keys import is_key
+from mgadsgd_jax.base.programs import holds_users_code
 from mgadsgd_jax.base.pytrees import holds_tracer, unwrap
 from mgadsgd_jax.base.types import Array, PyTree
 from mgadsgd_jax.core.algorithm import Keys
 from mgadsgd_jax.core.model_state import model_state
 from mgadsgd_jax.driver import lanes
 from mgadsgd_jax.driver.extras import NOT_PURE
+from mgadsgd_jax.driver.known import Known
 from mgadsgd_jax.driver.loop import Loop
 from mgadsgd_jax.driver.placement import Placement
 
-Arguments = tuple[Mesh, Loop, lanes.Varied, Keys]
+Arguments = tuple[Mesh, Known[Loop], lanes.Varied, Keys]
 
 
 class Progress(NamedTuple):
@@ -37,7 +39,7 @@ class Execution:
         """The first `count` lanes are the job's; the others only fill the devices."""
         self._arguments, self._placement, self.mesh = arguments, placement, placement.mesh
         self._stops, self._count = stops, count
-        self._carry, self._loop = _outside_any_mesh(lanes.start, *arguments), arguments[1]
+        self._carry, self._loop = _outside_any_mesh(lanes.start, *arguments), arguments[1].tree
         self._measured: dict[str, np.ndarray] = {}  # of the means that waited
         self._taken = 0  # records that are in `_measured` or `_earlier`
         self._earlier: dict[str, np.ndarray] = {}
@@ -89,6 +91,14 @@ class Execution:
         records = {name: values[:, : self.recorded] for name, values in self.records().items()}
         return Progress(self.k, variables, records, self.diverged_at())
 
+    def began_like(self, progress: Progress) -> bool:
+        """Earlier releases could save wrong gaps, and then the first one is wrong."""
+        if "gap" not in progress.records:
+            return True
+        self.advance(0)
+        first = self.records()["gap"][:, 0]
+        return np.allclose(progress.records["gap"][:, 0], first, np.finfo(first.dtype).eps ** 0.5)
+
     def take_up(self, progress: Progress) -> None:
         placement, (leaves, shape) = self._placement, jax.tree.flatten(self._carry.variables)
 
@@ -112,7 +122,8 @@ class Execution:
         waiting, end = self._loop.waiting, self.recorded
         if not waiting or end == self._taken:
             return
-        first, meter = (end - 1) // waiting * waiting, self._loop.algorithm.meter
+        first, algorithm = (end - 1) // waiting * waiting, self._loop.algorithm
+        meter = Known(algorithm.meter, holds_users_code(algorithm.meter) and algorithm.program)
         found = _outside_any_mesh(
             lanes.measure, self._placement.mesh, meter, self._carry.notes.means
         )

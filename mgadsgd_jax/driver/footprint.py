@@ -67,7 +67,7 @@ class Memory(NamedTuple):
             )
 
 
-def memory(plan: Plan, placement: Placement, results: int, metrics: int = 0) -> Memory:
+def memory(plan: Plan, placement: Placement, results: int) -> Memory:
     """For the host, whose memory all CPU devices share, or for one accelerator."""
     problem, batch = plan.problem, plan.recursion.batch
     on_host, number = placement.platform == "cpu", jax.dtypes.canonicalize_dtype(float).itemsize
@@ -79,7 +79,7 @@ def memory(plan: Plan, placement: Placement, results: int, metrics: int = 0) -> 
         data=number * copies * placement.share * workload.data,
         iterates=number * iterates * problem.n * problem.d,
         minibatches=number * active * placement.share * workload.scratch,
-        records=number * 3 * (2 + metrics) * max(held, results) * len(plan.stops),
+        records=number * 3 * (2 + plan.measures.entries()) * max(held, results) * len(plan.stops),
         tables=number * TABLE_COPIES * held * problem.n * plan.recursion.table_entries(),
         free=_free_bytes(placement.mesh.local_devices[0]),
     )

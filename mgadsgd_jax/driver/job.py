@@ -1,6 +1,7 @@
 """Plans of one family, with their seeds, placed on the devices and run."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from operator import itemgetter
@@ -17,6 +18,7 @@ from mgadsgd_jax.core.algorithm import Keys
 from mgadsgd_jax.driver import footprint, lanes
 from mgadsgd_jax.driver.execution import Arguments, Execution, Progress
 from mgadsgd_jax.driver.extras import NOT_PURE, Extras
+from mgadsgd_jax.driver.known import Known
 from mgadsgd_jax.driver.loop import Loop
 from mgadsgd_jax.driver.outcome import trace_of
 from mgadsgd_jax.driver.placement import NODES, SEEDS, NodePlacement, Placement, placement_for
@@ -41,7 +43,6 @@ class Job:
     plans: Sequence[Plan]
     seeds: np.ndarray
     key: jax.Array
-    worst: bool = False
     tuned: bool = True
     devices: Sequence[jax.Device] | None = None
     spread: str = SEEDS
@@ -82,14 +83,12 @@ class Job:
     @cached_property
     def work(self) -> int:
         """About how many multiplications each device has to do."""
-        per_lane, placement = footprint.work(self.plan, self.worst), self.placement
+        per_lane, placement = footprint.work(self.plan, self.plan.measures.worst), self.placement
         return int(per_lane * placement.blocks * placement.width * placement.share)
 
     @cached_property
     def memory(self) -> footprint.Memory:
-        return footprint.memory(
-            self.plan, self.placement, len(self.plans) * len(self.seeds), self.extras.entries
-        )
+        return footprint.memory(self.plan, self.placement, len(self.plans) * len(self.seeds))
 
     def run(
         self,
@@ -99,10 +98,19 @@ class Job:
         """A trace for each plan. `report` hears how many more iterations are done."""
         return self.traces(self.execute(report, checkpoint))
 
-    def execute(self, report: Callable[[int], object], checkpoint: Checkpoint | None) -> Execution:
+    def execute(
+        self,
+        report: Callable[[int], object] = lambda iterations: None,
+        checkpoint: Checkpoint | None = None,
+    ) -> Execution:
         self.memory.check()
         execution = Execution(self.arguments(), self.placement, self.plan.stops, self.count)
-        if progress := (checkpoint and checkpoint.load()) or self.earlier:
+        saved = checkpoint.load() if checkpoint else None
+        if saved and not execution.began_like(saved):
+            message = "a checkpoint's first records are not this run's, so the run starts again"
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
+            saved = None
+        if progress := saved or self.earlier:
             execution.take_up(progress)
             report(progress.k)
             if self._has_arrived(execution):
@@ -135,7 +143,8 @@ class Job:
         seeds = np.tile(self.distinct, len(self.plans))
         keys = lanes.lane_keys(self.key, seeds, self.plan.problem.n)
         keys = Keys(placement.place_rows(keys.nodes), placement.place(keys.network))
-        return placement.mesh, loop, jax.tree.map(placement.place, varied), keys
+        known = Known(loop, (self.plan.program, jax.tree.structure(self.plan.problem.x0)))
+        return placement.mesh, known, jax.tree.map(placement.place, varied), keys
 
     def _loop_for_all_nodes(self) -> Loop:
         problem, site = self.plan.problem, self._site
@@ -159,9 +168,7 @@ class Job:
         x0 = jax.tree.map(lambda X: X.mean(0) if algorithm.centralised else X[nodes], extras.x0)
         waiting = self._waiting() if algorithm.meter.together else 0
         stops = self.plan.stops.astype(np.int32)
-        return Loop(
-            algorithm, stops, reach, x0, self.worst, extras.metrics, extras.program, waiting
-        )
+        return Loop(algorithm, stops, reach, x0, waiting)
 
     def _waiting(self) -> int:
         """How many records of each lane fit in `WAITING_ENTRIES`."""

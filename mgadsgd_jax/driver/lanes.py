@@ -13,7 +13,9 @@ from mgadsgd_jax.base.keys import fold_in
 from mgadsgd_jax.base.partition import first_of
 from mgadsgd_jax.base.types import Array, PyTree
 from mgadsgd_jax.core.algorithm import Keys
-from mgadsgd_jax.driver.loop import Lane, Loop, Records
+from mgadsgd_jax.core.measures import Records
+from mgadsgd_jax.driver.known import Known
+from mgadsgd_jax.driver.loop import Lane, Loop
 from mgadsgd_jax.driver.placement import NODES
 from mgadsgd_jax.mixers import is_gossip
 from mgadsgd_jax.oracles import Meter
@@ -38,18 +40,20 @@ def lane_keys(key: jax.Array, seeds: np.ndarray, n: int) -> Keys:
 
 
 @functools.partial(jax.jit, static_argnames=("mesh",))
-def start(mesh: Mesh, loop: Loop, varied: Varied, keys: Keys) -> Lane:
+def start(mesh: Mesh, loop: Known[Loop], varied: Varied, keys: Keys) -> Lane:
     def one(loop: Loop, _: None, varied: Varied, keys: Keys) -> Lane:
         return _for_lane(loop, varied).start(keys)
 
     def in_turn(block: Callable[..., Lane], per_lane: PyTree) -> Lane:
         return lax.map(lambda own: block(*own), per_lane)
 
-    return _over_lanes(mesh, one, in_turn, loop, None, varied, keys)
+    return _over_lanes(mesh, one, in_turn, loop.tree, None, varied, keys)
 
 
 @functools.partial(jax.jit, static_argnames=("mesh",), donate_argnames=("lanes",))
-def advance(mesh: Mesh, loop: Loop, varied: Varied, keys: Keys, lanes: Lane, span: Array) -> Lane:
+def advance(
+    mesh: Mesh, loop: Known[Loop], varied: Varied, keys: Keys, lanes: Lane, span: Array
+) -> Lane:
     def one(loop: Loop, span: jax.Array, varied: Varied, keys: Keys, lane: Lane) -> Lane:
         return _for_lane(loop, varied).advance(keys, lane, *span)
 
@@ -65,11 +69,11 @@ def advance(mesh: Mesh, loop: Loop, varied: Varied, keys: Keys, lanes: Lane, spa
 
         return lax.fori_loop(0, len(lanes.diverged_at), turn, lanes)
 
-    return _over_lanes(mesh, one, in_place, loop, span, varied, keys, lanes)
+    return _over_lanes(mesh, one, in_place, loop.tree, span, varied, keys, lanes)
 
 
 @functools.partial(jax.jit, static_argnames=("mesh",))
-def measure(mesh: Mesh, meter: Meter, means: jax.Array) -> Records:
+def measure(mesh: Mesh, meter: Known[Meter], means: jax.Array) -> Records:
     """The meter's records of the waiting means: all that a device holds, in one pass."""
     (axis,) = mesh.axis_names
 
@@ -78,7 +82,7 @@ def measure(mesh: Mesh, meter: Meter, means: jax.Array) -> Records:
         records = own.many(means.reshape(-1, means.shape[-1]))
         return {name: values.reshape(means.shape[:-1]) for name, values in records.items()}
 
-    return _on_each_device(mesh, on_device, P(axis))(meter, means)
+    return _on_each_device(mesh, on_device, P(axis))(meter.tree, means)
 
 
 def _for_lane(loop: Loop, varied: Varied) -> Loop:

@@ -6,19 +6,16 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from mgadsgd_jax.base.errors import InputError
-from mgadsgd_jax.base.pytrees import Struct, cast_like, matmul, squared_norms, static
+from mgadsgd_jax.base.pytrees import Struct, matmul, squared_norms, static
 from mgadsgd_jax.base.types import Array, PyTree, Real, Rows
 from mgadsgd_jax.core import Algorithm, State
 from mgadsgd_jax.core.algorithm import Keys
-from mgadsgd_jax.driver.extras import evaluate
-from mgadsgd_jax.problems.metrics import Named
+from mgadsgd_jax.core.measures import Records
 
 # Iterations per scan. Repeating a scan of fixed length lets one program serve every budget.
 STRIDE = 16
 # On a CPU, XLA sums rows of these lengths so slowly that a product saves a quarter of a run.
 SUMMED_BY_PRODUCT = range(400, 3000)
-Records = dict[str, jax.Array]
 
 
 class Notes(NamedTuple):
@@ -44,9 +41,6 @@ class Loop(Struct):
     stops: Array  # the iterations to record, in order
     reach: Real  # an iterate larger than this has diverged
     x0: PyTree  # one row per node, or None for the problem's
-    worst: bool = static()
-    metrics: Named = static()
-    program: str = static()  # of the metrics: a change compiles again
     waiting: int = static()  # how many means wait for the meter; with 0, it sees each at once
 
     def start(self, keys: Keys) -> Lane:
@@ -91,14 +85,9 @@ class Loop(Struct):
 
     def measure(self, state: State) -> tuple[Records, PyTree]:
         """The records that are taken at once, and the nodes' mean."""
-        algorithm, meter = self.algorithm, self.algorithm.meter_at(state)
-        mean, consensus = algorithm.mean_and_consensus(state.variables.x)
-        records = {"consensus": consensus, **({} if self.waiting else meter(mean))}
-        if self.worst:
-            records |= meter.worst(jax.tree.map(algorithm.mixer.everyone, state.x))
-        if taken := records.keys() & dict(self.metrics).keys():
-            raise InputError(f"the problem already records {min(taken)!r}; choose another name")
-        return records | evaluate(self.metrics, cast_like(mean, algorithm.x0)), mean
+        algorithm, X = self.algorithm, state.variables.x
+        deferred = self.waiting > 0
+        return algorithm.measures(algorithm.meter, algorithm.mixer, X, state.model_state, deferred)
 
     def within_reach(self, X: Rows) -> jax.Array:
         """Whether all nodes on this device are; false for NaN too."""

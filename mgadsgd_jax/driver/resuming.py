@@ -1,20 +1,32 @@
-"""`mg.run(..., resume=trace)`: the earlier run's parameters and state, under a larger budget."""
+"""Going on from an earlier run, or repeating it, once it is known to be the same experiment."""
 
 import dataclasses
-from typing import NamedTuple
+import logging
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError, expect
+from mgadsgd_jax.base.fingerprints import digest
+from mgadsgd_jax.base.programs import Reader, is_built_in, outline
+from mgadsgd_jax.core import Plan
 from mgadsgd_jax.driver.execution import Progress
 from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.driver.trace import Trace
+
+CODE = "code (a loss, optimizer, schedule, compressor, metric or method of yours)"
 
 
 class Ending(NamedTuple):
     job: Job
     progress: Progress
+    ingredients: dict[str, object]  # as they were then: the user may change what they refer to
+
+    @staticmethod
+    def of(job: Job, progress: Progress) -> "Ending":
+        return Ending(job, progress, _ingredients(job))
 
 
 def ending_of(trace: Trace) -> Ending:
@@ -28,9 +40,8 @@ def ending_of(trace: Trace) -> Ending:
 
 
 def continued(job: Job, ending: Ending) -> Job:
-    """`job`, whose plan already has the earlier parameters, from where that run ended."""
-    old, new = _identity(ending.job), _identity(job)
-    if differing := [name for name in old if old[name] != new[name]]:
+    """`job`, whose method was settled for the earlier budget, from where that run ended."""
+    if differing := differences(ending, job):
         raise InputError(
             f"the run to resume differs in its {' and '.join(differing)}; give the same "
             "objects and values as then, or start from its iterates with x0="
@@ -47,19 +58,57 @@ def continued(job: Job, ending: Ending) -> Job:
     stops = np.concatenate([before[before <= progress.k], plan.stops[plan.stops > progress.k]])
     extras = dataclasses.replace(job.extras, x0=ending.job.extras.x0)
     plans = [dataclasses.replace(plan, stops=stops)]
-    return dataclasses.replace(job, plans=plans, extras=extras, earlier=progress)
+    job = dataclasses.replace(job, plans=plans, extras=extras)
+    if not plan.is_opaque:
+        return dataclasses.replace(job, earlier=progress)
+    logging.getLogger("mgadsgd_jax").warning(
+        "%s starts again, since it calls code outside JAX, which may have changed",
+        plan.method.label,
+    )
+    return job
 
 
-def _identity(job: Job) -> dict[str, object]:
-    plan, options = job.plan, job.plan.method.options.items()
-    functions = [getattr(value, "function", None) for _, value in options]
+def differences(ending: Ending, job: Job) -> list[str]:
+    """The names of the ingredients in which `job` is another experiment."""
+    now = _ingredients(job)
+    differing = [name for name, then in ending.ingredients.items() if then != now[name]]
+    return [name for name in differing if name != CODE] or differing
+
+
+def repeated(job: Job, plan: Plan, stops: np.ndarray) -> Job:
+    """`job` with this plan, from its start to the last of these records."""
+    plans, extras = [dataclasses.replace(plan, stops=stops)], job.extras
+    extras = dataclasses.replace(extras, target=None)
+    return dataclasses.replace(job, plans=plans, extras=extras, earlier=None)
+
+
+def agree(new: Mapping[Any, np.ndarray], old: Mapping[Any, np.ndarray], random: bool) -> bool:
+    """Whether a repetition gave each of the `old` arrays again, to rounding."""
+    eps = float(np.finfo(jax.dtypes.canonicalize_dtype(float)).eps)
+    # Gaussian noise is drawn in float32, and its last bit depends on the machine and on JAX.
+    tolerance = max(eps**0.6, 3e-5 * random)
+
+    def same(new: np.ndarray, old: np.ndarray) -> bool:
+        new, old = new.astype(float), old.astype(float)
+        floor = 1e-3 * tolerance * np.abs(old[np.isfinite(old)]).max(initial=0)
+        return new.shape == old.shape and np.allclose(new, old, tolerance, floor, equal_nan=True)
+
+    return all(name in new and same(new[name], values) for name, values in old.items())
+
+
+def _ingredients(job: Job) -> dict[str, object]:
+    plan, problem, parameters = job.plan, job.plan.problem, Reader()
+    parameters.read([*jax.tree.leaves(plan.recursion), plan.network.sparse.data])
+    # A problem is read-only, but one of the user's own class may hand out other arrays each time.
+    content = None if is_built_in(type(problem)) else digest(problem.content())
     return {
-        "method": (plan.method.definition, plan.method.label, functions),
-        "problem": plan.problem,
+        "method": (plan.method.name, outline(plan.recursion), parameters.digest()),
+        "problem": (problem, content),
         "network": plan.context.network,
-        "code": plan.programs,
+        CODE: plan.program and plan.program.whole,
         "seeds": job.seeds.tolist(),
         "key": jax.random.key_data(job.key).tolist(),
-        "metrics": ([name for name, _ in job.extras.metrics], job.extras.program),
-        "worst": job.worst,
+        "metrics": plan.measures.names,
+        "worst": plan.measures.worst,
+        "precision": jax.dtypes.canonicalize_dtype(float),
     }

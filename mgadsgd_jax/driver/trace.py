@@ -95,7 +95,7 @@ class Trace:
     def message(self) -> str:
         """What went wrong and what to try; empty if all is well."""
         if not self.diverged.any():
-            return ""
+            return self._why_it_is_worse()
         deeper = ", or a larger depth" if "depth" in self.parameters else ""
         deeper += ", or a smaller mixing" * ("mixing" in self.parameters)
         return (
@@ -114,6 +114,18 @@ class Trace:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.__post_init__()
+
+    def _why_it_is_worse(self) -> str:
+        if (name := "gap" if "gap" in self.metrics else "loss") not in self.metrics:
+            return ""
+        values = self.metrics[name]
+        first, last = values[:, [0, -1]].astype(float).mean(0)
+        if not last - first > 100 * np.finfo(values.dtype).eps * (abs(first) or 1):
+            return ""
+        return (
+            f"{self.label} ended above its start, with a {name} of {last:.3g} against {first:.3g}; "
+            "try a smaller stepsize, or a larger batch or budget"
+        )
 
     def _curve(self, name: str) -> np.ndarray:
         if name not in self.metrics:

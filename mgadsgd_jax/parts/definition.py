@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from mgadsgd_jax.base.errors import choose
+from mgadsgd_jax.base.programs import is_built_in
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.options import Check
@@ -99,4 +100,4 @@ class Definition:
 
     @property
     def built_in(self) -> bool:
-        return self.rule.__module__.startswith("mgadsgd_jax.")
+        return is_built_in(self.rule)

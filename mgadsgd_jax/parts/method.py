@@ -73,7 +73,7 @@ class Method:
         self.check_weights(context.network)
         self._check_smoothness(context.problem)
         options = {
-            name: value.pinned() if isinstance(value, Given) else value
+            name: value.with_its_tracers() if isinstance(value, Given) else value
             for name, value in self.options.items()
         }
         its_own = "average" in self.definition.own_options

@@ -9,7 +9,7 @@ import numpy as np
 from jax.extend.core import Jaxpr
 
 from mgadsgd_jax.base.errors import InputError, is_traced, real
-from mgadsgd_jax.base.fingerprints import trace, trace_digest
+from mgadsgd_jax.base.programs import trace
 from mgadsgd_jax.base.pytrees import Struct, holds_tracer, static
 from mgadsgd_jax.base.types import Array, Real, Whole
 
@@ -20,7 +20,6 @@ class Given(Struct):
     """The user's function of k, such as an optax schedule."""
 
     function: Callable[[Whole], Real] = static()
-    program: str | None = static(default=None)
 
     def __call__(self, k: Whole) -> Real:
         # optax's schedules give float32, in which a recursion's weights would not sum to 1.
@@ -29,12 +28,9 @@ class Given(Struct):
     def __str__(self) -> str:
         return "schedule"
 
-    def pinned(self) -> "Given | Captured":
-        """As it is now. `jit` alone would not notice that a value which it captures has changed."""
+    def with_its_tracers(self) -> "Given | Captured":
         program = trace(self.function, np.int32(0))
-        if holds_tracer(program.consts):
-            return Captured(program.consts, program.jaxpr)
-        return self.replace(program=trace_digest(program))
+        return Captured(program.consts, program.jaxpr) if holds_tracer(program.consts) else self
 
 
 class Captured(Struct):

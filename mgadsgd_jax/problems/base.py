@@ -1,13 +1,12 @@
 """What every problem offers."""
 
 import abc
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
-from mgadsgd_jax.base.fingerprints import trace, trace_digest
 from mgadsgd_jax.base.pytrees import entries
 from mgadsgd_jax.base.read_only import ReadOnly
 from mgadsgd_jax.base.types import PyTree
@@ -55,6 +54,7 @@ class Problem(ReadOnly):
     n: int
     x0: PyTree
     description = "your own"
+    built_in: ClassVar[bool] = False  # true if none of the user's code is in it
     noisy = True
     rows: int | None = None
     regulariser: Regulariser | None = None  # an l1 term and bounds, which are added to f
@@ -101,19 +101,7 @@ class Problem(ReadOnly):
         oracle, meter = self.oracle(1 if self.noisy else "full", Site()), self.meter(Site())
         constants = [self.n, self.rows, self.noisy, self.L, self.mu, self.sigma2, self.delta_f]
         arrays = jax.tree.leaves((self.x0, self.x_star, oracle, meter))
-        return [repr(constants), self.program(), *arrays]
-
-    def program(self) -> str | None:
-        """A digest of what the user's own code computes now, with the values that it captures."""
-
-        def everything(oracle: Oracle, meter: Meter, x: PyTree, keys: jax.Array) -> PyTree:
-            X = jax.tree.map(lambda leaf: jax.numpy.broadcast_to(leaf, (self.n, *leaf.shape)), x)
-            return oracle.at(keys, 0)(X), meter(x)
-
-        keys, meter = np.zeros((self.n, 2), np.uint32), self.meter(Site())
-        batches: list[Batch] = [1] * self.noisy + ["full"] * self._is_exact()
-        oracles = [self.oracle(batch, Site()) for batch in batches]
-        return " ".join(trace_digest(trace(everything, o, meter, self.x0, keys)) for o in oracles)
+        return [repr(constants), *arrays]
 
     def workload(self, batch: Batch, site: Site) -> Workload:
         return Workload(self.d, entries(self.oracle(batch, site)))
@@ -141,10 +129,6 @@ class Problem(ReadOnly):
     def noise_trace(self) -> float | None:
         """tr(H⁻¹Σ) at x*: H is f's Hessian, and Σ the nodes' mean covariance of one sample."""
         return None
-
-    def _is_exact(self) -> bool:
-        """Whether the oracle offers exact gradients at all."""
-        return type(self.oracle("full", Site())).exact is not Oracle.exact
 
 
 def reach(x_star: np.ndarray, local_gradient: float, mu: float) -> float:

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError, whole
-from mgadsgd_jax.base.fingerprints import trace
+from mgadsgd_jax.base.programs import trace
 from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.base.types import PyTree
 from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site

@@ -4,12 +4,10 @@ import inspect
 from collections.abc import Callable, Mapping
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mgadsgd_jax.base.errors import InputError, refuse_traced
-from mgadsgd_jax.base.fingerprints import fingerprint, trace, trace_digest
 from mgadsgd_jax.base.pytrees import entries
 from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.base.types import PyTree, Real
@@ -79,7 +77,7 @@ def from_loss(
     _check_loss(loss if state is None else model.value, params, probe)
     named = checked_metrics(metrics or {}, *model.arguments(params))
     meter = (AutodiffMeter if state is None else TrainingMeter)(model, f_star, named)
-    return LossProblem(meter, probe, shards, L, mu)
+    return LossProblem(meter, shards, L, mu)
 
 
 class LossProblem(Problem):
@@ -92,14 +90,9 @@ class LossProblem(Problem):
     rows: int
 
     def __init__(
-        self,
-        meter: AutodiffMeter,
-        probe: PyTree,
-        shards: list[np.ndarray],
-        L: float | None,
-        mu: float | None,
+        self, meter: AutodiffMeter, shards: list[np.ndarray], L: float | None, mu: float | None
     ) -> None:
-        self._meter, self._model, self._probe = meter, meter.model, probe
+        self._meter, self._model = meter, meter.model
         self.shards, self.n, self.rows = tuple(shards), len(shards), sum(map(len, shards))
         self._trains = self._model.state is not None
         self.noisy = self.rows > self.n or self._trains
@@ -136,25 +129,6 @@ class LossProblem(Problem):
     def terms(self) -> Terms | None:
         most = max(map(len, self.shards))
         return None if self._trains else Terms(self.rows / self.n, most, self.d, None)
-
-    def program(self) -> str:
-        return trace_digest(trace(self._everything, self.x0, self._probe))
-
-    def content(self) -> list[object]:
-        program = fingerprint(self._everything, self.x0, self._probe)
-        names = [name for name, _ in self._meter.metrics]
-        facts = repr((program, names, self.L, self.mu, self.f_star))
-        return [facts, *jax.tree.leaves(self._model)]
-
-    def _everything(self, x: PyTree, batch: PyTree) -> PyTree:
-        model, metrics = self._model, self._meter.metrics
-        recorded = jax.value_and_grad(model.value)(x, batch)
-        own = {name: f(*model.arguments(x)) for name, f in metrics}
-        if not self._trains:
-            return recorded, own
-        training = jax.value_and_grad(model.loss, has_aux=True)
-        state = jax.tree.map(jnp.asarray, model.state)
-        return recorded, own, training(x, batch, jax.random.key(0), state)
 
 
 def _labels(

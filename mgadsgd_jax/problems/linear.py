@@ -41,6 +41,7 @@ class LinearProblem(Problem):
     """
 
     rows: int
+    built_in = True
 
     def __init__(
         self,
@@ -191,9 +192,6 @@ class LinearProblem(Problem):
         data = padding * (stored + labels + self.rows)
         scratch = 3 * padding * labels + minibatches
         return Workload(longest * outputs, data, scratch, self._is_fused(batch, site))
-
-    def program(self) -> None:
-        return None
 
     def content(self) -> list[object]:
         f = self._objective

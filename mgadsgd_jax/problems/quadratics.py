@@ -20,6 +20,8 @@ from mgadsgd_jax.problems.optimum import solve_free
 
 
 class Quadratic(Problem):
+    built_in = True
+
     def __init__(
         self, A: np.ndarray, b: np.ndarray, sigma: float, regulariser: Regulariser | None = None
     ) -> None:
@@ -79,9 +81,6 @@ class Quadratic(Problem):
 
     def workload(self, batch: Batch, site: Site) -> Workload:
         return Workload(self.d**2, self.A.size)
-
-    def program(self) -> None:
-        return None
 
     def content(self) -> list[object]:
         return [self.A, self.b, self.sigma2, *jax.tree.leaves(self.regulariser)]

@@ -38,7 +38,7 @@ class Checkpoint:
     ) -> "Checkpoint":
         """Named after its configurations and seeds, so that no other job takes it up."""
         job = {"cells": list(ids), "seeds": seeds.tolist()}
-        return Checkpoint(out / FOLDER / f"{name_for(ids, seeds)}.npz", every, job, mesh)
+        return Checkpoint(path_for(out, ids, seeds), every, job, mesh)
 
     def save(self, progress: Progress) -> None:
         if not self._has_the_file:
@@ -89,15 +89,16 @@ def unfinished(out: Path) -> Iterator[tuple[list[str], list[int]]]:
             with np.load(path, allow_pickle=False) as stored:
                 about = json.loads(stored["about"].item())
             ids, seeds = about["cells"], about["seeds"]
-            if path.stem != name_for(ids, np.array(seeds)):
+            if path != path_for(out, ids, seeds):
                 continue
         except Exception:  # `load` names a damaged one
             continue
         yield ids, seeds
 
 
-def name_for(ids: Sequence[str], seeds: np.ndarray) -> str:
-    return hashlib.sha256(json.dumps([list(ids), seeds.tolist()]).encode()).hexdigest()[:20]
+def path_for(out: Path, ids: Sequence[str], seeds: Sequence[int] | np.ndarray) -> Path:
+    listed = json.dumps([list(ids), np.asarray(seeds).tolist()])
+    return out / FOLDER / f"{hashlib.sha256(listed.encode()).hexdigest()[:20]}.npz"
 
 
 def remove(path: Path) -> None:

@@ -18,7 +18,8 @@ from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.units import UNITS
 from mgadsgd_jax.driver import Trace
 
-FORMAT_VERSION = 2  # version 1 has no bits, and its methods sent only plain vectors
+# Version 1 has no bits, and its methods sent only plain vectors. Up to 2, a gap can be wrong.
+FORMAT_VERSION = 3
 _DESCRIPTION = ("method", "label", "title", "centralised", "options", "parameters")
 _BY_SEED = ("seeds", "metrics", "x", "diverged_at")
 _METRIC, _LEAF = "metric.", "x."
@@ -63,6 +64,15 @@ def decode(content: bytes, name: Any = "a chunk") -> Trace:
         raise
     except Exception as error:  # a damaged archive fails in many ways
         raise DamagedChunk(f"{name} is damaged ({type(error).__name__})") from error
+
+
+def version_of(path: Path) -> int:
+    """Without reading its arrays."""
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            return int(json.loads(stored["about"].item())["format_version"])
+    except Exception as error:
+        raise DamagedChunk(path) from error
 
 
 def check_version(version: Any, path: Path) -> None:

@@ -58,17 +58,24 @@ class Results:
         methods = ", ".join(dict.fromkeys(cell.trace.method for cell in self))
         return f"<Results: {len(self)} configurations of {methods}>"
 
-    def select(self, **values: object) -> "Results":
-        """The cells whose configuration has these values, as in `select(method="dsgd")`."""
-        for name in values:
-            choose("column", name, dict.fromkeys(key for cell in self for key in cell.config))
-        return Results(
-            tuple(
-                cell
-                for cell in self
-                if all(cell.config.get(name) == value for name, value in values.items())
-            )
-        )
+    def select(self, **values: Any) -> "Results":
+        """The cells whose configuration has these values, as in `select(method="dsgd")`.
+
+        A list stands for any of its values. A value that no cell has is refused.
+        """
+        cells, configs = self.cells, [cell.config for cell in self]
+        for name, given in values.items():
+            choose("column", name, dict.fromkeys(key for config in configs for key in config))
+            present = [config.get(name) for config in configs]
+            given = given.tolist() if isinstance(given, np.ndarray) else given
+            several = isinstance(given, list | tuple | set | range) and given not in present
+            wanted = list(given) if several else [given]
+            for value in wanted:
+                if value not in present:
+                    choose(name, value, dict.fromkeys(str(v) for v in present if v is not None))
+                    raise InputError(f"{name} holds numbers, not text such as {value!r}")
+            cells = tuple(cell for cell in cells if cell.config.get(name) in wanted)
+        return Results(cells)
 
     def table(self) -> "pd.DataFrame":
         """Every number: a row for each configuration, seed and record."""

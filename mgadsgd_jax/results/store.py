@@ -1,16 +1,11 @@
 """A folder of results: a manifest that lists the configurations, and their chunks."""
 
 import contextlib
-import dataclasses
-import hashlib
-import json
 import os
-import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.driver import Trace
@@ -18,43 +13,13 @@ from mgadsgd_jax.results import checkpoints, chunks
 from mgadsgd_jax.results.atomic import PARTIAL, write_atomically
 from mgadsgd_jax.results.collection import Cell, Results
 from mgadsgd_jax.results.locks import only_writer
+from mgadsgd_jax.results.manifest import EARLIER, Entry, Manifest, short_digest
 
 MANIFEST = "manifest.json"
 CHUNKS = "chunks"
 _CHUNK_NAME = f"{'[0-9a-f]' * 20}-{'[0-9a-f]' * 8}.npz"  # digests of the entry and the seeds
-_PARTS = ("setting", "options", "conditions", "recipe")
 DERIVED = ("summary.json", "curves.csv", "curves.png")  # by `mgadsgd run`, from the chunks
 OUTPUTS = (MANIFEST, CHUNKS, "summary.csv", *DERIVED)
-
-
-@dataclasses.dataclass(frozen=True)
-class Entry:
-    """A configuration in the manifest.
-
-    `conditions`, `recipe` and `functions` decide its numbers, by content; `setting` only names
-    it in tables, so that a renamed file is still the same data.
-    """
-
-    setting: dict[str, Any]
-    options: dict[str, Any]
-    conditions: dict[str, Any]  # hashes of the problem and network, budget, key, precision
-    recipe: dict[str, Any]  # the method and its resolved parameters
-    functions: dict[str, str] = dataclasses.field(default_factory=dict)  # the user's, as digests
-    stored_as: str | None = None
-
-    @cached_property
-    def identity(self) -> str:
-        functions = [self.functions] if self.functions else []
-        return _digest([self.conditions, self.recipe, self.options, *functions])
-
-    @property
-    def id(self) -> str:
-        """What the names of its chunks begin with."""
-        return self.stored_as or self.identity
-
-    def without_functions(self) -> "Entry":
-        """As the first release knew it."""
-        return dataclasses.replace(self, functions={})
 
 
 class Store:
@@ -63,37 +28,28 @@ class Store:
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"{self.folder} is a file; give a folder for the results")
 
-    def entries(self) -> list[Entry]:
-        path = self.folder / MANIFEST
-        if not path.exists():
-            return []
-        try:
-            manifest = json.loads(path.read_bytes())
-            chunks.check_version(manifest["format_version"], path)
-            return list(map(_entry, manifest["cells"]))
-        except InputError:
-            raise
-        except (ValueError, KeyError, TypeError):
-            raise InputError(
-                f"{path} is damaged, or is not this kit's; choose another folder, or remove that "
-                "file and repeat the sweep, which will reuse its chunks"
-            ) from None
+    def manifest(self) -> Manifest:
+        return Manifest.read(self.folder / MANIFEST)
 
     def check(self, entries: Sequence[Entry]) -> None:
         """Refuse a folder that holds something other than a narrower or wider form of these."""
         taken = self.outputs()  # first: another sweep may write its manifest at any moment
-        stored = self.entries()
+        stored = self.manifest().cells
         if taken and not stored and not any(map(self._paths, entries)):
             raise InputError(f"{self.folder} already holds {taken[0].name}; choose another folder")
-        old, new = ({_digest(e.conditions): e.conditions for e in es} for es in (stored, entries))
-        if old.keys() <= new.keys() or new.keys() <= old.keys():
-            return
-        was, now = (a[next(key for key in a if key not in b)] for a, b in ((old, new), (new, old)))
-        differing = ", ".join(name for name in {**was, **now} if was.get(name) != now.get(name))
-        raise InputError(
-            f"{self.folder} holds results for other data or settings (what differs: {differing}); "
-            "choose another folder"
+        old, new = (
+            {short_digest([e.conditions, e.tracer]): e for e in listed}.values()
+            for listed in (stored, entries)
         )
+        dropped = [o.conditions for o in old if not any(n.shares_conditions(o) for n in new)]
+        added = [n.conditions for n in new if not any(map(n.shares_conditions, old))]
+        if dropped and added:
+            was, now = dropped[0], added[0]
+            differing = ", ".join(name for name in was | now if was.get(name) != now.get(name))
+            raise InputError(
+                f"{self.folder} holds results for other data or settings (what differs: "
+                f"{differing}); choose another folder"
+            )
 
     def outputs(self) -> list[Path]:
         """The earlier results here, which writing would replace."""
@@ -109,39 +65,40 @@ class Store:
                     leftover.unlink()
             yield
 
-    def enter(self, entries: Sequence[Entry], gave: Callable[[int, Trace], bool]) -> list[Entry]:
-        """Add these to the manifest, and return them with the names that their chunks have.
-
-        The first release could not tell all functions apart. An entry takes over its chunks
-        only if `gave(place, trace)` confirms that it is what made them.
-        """
-        before = self.entries()
-        stored = {entry.identity: entry for entry in before}
-        entered = []
-        for place, entry in enumerate(entries):
-            known = stored.get(entry.identity)
-            if known is None and (older := stored.get(entry.without_functions().identity)):
-                traces = self.read(older)
-                if not traces or gave(place, traces[0]):
-                    known = stored.pop(older.identity)
-            entered.append(dataclasses.replace(entry, stored_as=known.id if known else None))
-            stored[entry.identity] = entered[-1]
+    def enter(self, entries: Sequence[Entry], obsolete: Sequence[Entry]) -> None:
+        """List `entries`, and set the `obsolete` cells aside. No chunk is touched."""
+        cells, set_aside = self.manifest()
         # The new names replace the old ones, and one result may have several.
-        named: dict[str, list[Entry]] = {entry.id: [] for entry in [*before, *entered]}
-        renamed = {entry.id for entry in entered}
-        for entry in [*(entry for entry in before if entry.id not in renamed), *entered]:
+        named: dict[str, list[Entry]] = {entry.id: [] for entry in [*cells, *entries]}
+        renamed, gone = {entry.id for entry in entries}, {(e.id, e.label) for e in obsolete}
+        kept = [e for e in cells if e.id not in renamed and (e.id, e.label) not in gone]
+        for entry in [*kept, *entries]:
             named[entry.id].append(entry)
-        self._write_manifest([entry for entries in named.values() for entry in entries])
-        return entered
+        obsolete = list(filter(self._paths, obsolete))
+        set_aside = [entry for entry in [*set_aside, *obsolete] if entry.id not in renamed]
+        listed = [entry for names in named.values() for entry in names]
+        Manifest(listed, set_aside).write(self.folder / MANIFEST)
+        if obsolete:
+            names = ", ".join(dict.fromkeys(entry.recipe["method"] for entry in obsolete))
+            warnings.warn(
+                f"{len(obsolete)} stored cells ({names}) are not what their code gives now, or "
+                f"cannot be shown to be, so they are set aside in {self.folder}; "
+                "mg.results.load(folder, set_aside=True) opens them",
+                RuntimeWarning,
+                stacklevel=2,
+            )
 
     def replace(self, entries: Sequence[Entry], finished: Entry, trace: Trace) -> None:
-        """Store the trace of one of `entries`, and make them all that the folder holds.
+        """Store the trace of one of `entries`, and make them all the cells that the folder holds.
 
         The old files go only once the new one is safe.
         """
         self.save(finished, trace)
-        kept = {self._path(entry, trace) for entry in entries}
-        self._write_manifest(entries)
+        set_aside: Sequence[Entry] = ()
+        with contextlib.suppress(InputError):  # a damaged manifest is overwritten too
+            set_aside = self.manifest().set_aside
+        kept = {self._path(entry, trace) for entry in entries}.union(*map(self._paths, set_aside))
+        Manifest(entries, set_aside).write(self.folder / MANIFEST)
         for path in set((self.folder / CHUNKS).glob(_CHUNK_NAME)) - kept:
             path.unlink()
         for name in DERIVED:
@@ -167,13 +124,15 @@ class Store:
                     path.replace(path.with_suffix(".damaged"))
         return traces
 
-    def _write_manifest(self, entries: Sequence[Entry]) -> None:
-        cells = {(entry.id, _digest(entry.setting)): _cell(entry) for entry in entries}
-        manifest = {"format_version": chunks.FORMAT_VERSION, "cells": list(cells.values())}
-        write_atomically(self.folder / MANIFEST, json.dumps(manifest, indent=1).encode())
+    def read_earlier(self, entry: Entry) -> Iterator[Trace]:
+        """Its whole chunks of formats 1 and 2."""
+        for path in self._paths(entry):
+            with contextlib.suppress(chunks.DamagedChunk):  # `read` names it
+                if chunks.version_of(path) < 3:
+                    yield chunks.decode(path.read_bytes(), path)
 
     def _path(self, entry: Entry, trace: Trace) -> Path:
-        return self.folder / CHUNKS / f"{entry.id}-{_digest(trace.seeds.tolist())[:8]}.npz"
+        return self.folder / CHUNKS / f"{entry.id}-{short_digest(trace.seeds.tolist())[:8]}.npz"
 
     def _paths(self, entry: Entry) -> list[Path]:
         return self._listing.get(entry.id, [])
@@ -187,27 +146,24 @@ class Store:
         return listing
 
 
-def load(folder: str | os.PathLike[str]) -> Results:
-    """Everything finished in a folder that a sweep, or `mgadsgd run`, wrote."""
+def load(folder: str | os.PathLike[str], *, set_aside: bool = False) -> Results:
+    """Everything finished in a folder that a sweep, or `mgadsgd run`, wrote.
+
+    With `set_aside`, it gives instead the cells that became obsolete when their code was edited.
+    """
     store = Store(folder)
-    found = [(entry, store.read(entry)) for entry in store.entries()]
+    manifest = store.manifest()
+    found = [(e, store.read(e)) for e in (manifest.set_aside if set_aside else manifest.cells)]
     cells = [Cell(e.setting, e.options, chunks.join(traces)) for e, traces in found if traces]
+    if set_aside:
+        return Results(tuple(cells))
     if not cells:
         raise InputError(f"{folder} holds no finished results; give the folder of a sweep or a run")
+    if any(_is_wrong(trace) for e, traces in found if e.tracer == EARLIER for trace in traces):
+        message = f"{folder} holds negative gaps from an earlier release; run it again to mend them"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
     return Results(tuple(cells))
 
 
-def _cell(entry: Entry) -> dict[str, Any]:
-    functions = {"functions": entry.functions} if entry.functions else {}
-    return {"id": entry.id, **{name: getattr(entry, name) for name in _PARTS}, **functions}
-
-
-def _entry(cell: dict[str, Any]) -> Entry:
-    if not re.fullmatch("[0-9a-f]{20}", cell["id"]):  # it becomes part of a path
-        raise ValueError
-    setting, options, conditions, recipe = (dict(cell[name]) for name in _PARTS)
-    return Entry(setting, options, conditions, recipe, dict(cell.get("functions", {})), cell["id"])
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:20]
+def _is_wrong(trace: Trace) -> bool:
+    return trace.metrics.keys() & {"gap", "loss"} == {"gap"} and trace.gap.min() < -1e-4

@@ -15,7 +15,7 @@ from mgadsgd_jax.parts.budget import Budget
 from mgadsgd_jax.problems.metrics import Metric
 from mgadsgd_jax.results import Results
 from mgadsgd_jax.results.checkpoints import EVERY_SECONDS
-from mgadsgd_jax.sweeps.execute import execute
+from mgadsgd_jax.sweeps.execute import Running, execute
 from mgadsgd_jax.sweeps.grid import Scenario, Task, choices, method_grid, tasks_of
 from mgadsgd_jax.sweeps.tuning import Tuning
 
@@ -61,10 +61,10 @@ def sweep(
     """
     budgets = dict(zip(UNITS, (iterations, rounds, vectors, samples, bits), strict=True))
     numbers, key = seed_numbers(seeds), as_key(key)
-    tasks = _tasks(methods, problems, networks, budgets, len(numbers), records)
-    options: dict[str, Any] = {"x0": x0, "metrics": metrics, "worst": worst, "progress": progress}
-    options |= {"devices": devices, "spread": spread, "checkpoint_every": checkpoint_every}
-    return execute(tasks, numbers, key, out=out, **options)
+    tasks = _tasks(methods, problems, networks, budgets, len(numbers), records, metrics, worst)
+    return execute(
+        tasks, numbers, key, Running(out, x0, progress, devices, spread, checkpoint_every)
+    )
 
 
 def tune(
@@ -84,7 +84,14 @@ def tune(
     vectors: Any = None,
     samples: Any = None,
     bits: Any = None,
-    **options: Any,
+    x0: PyTree = None,
+    metrics: Mapping[str, Metric] | None = None,
+    worst: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+    devices: Sequence[Any] | None = None,
+    spread: str = "seeds",
+    checkpoint_every: float = EVERY_SECONDS,
 ) -> Results:
     """Each method's best configuration, chosen on `seeds` and reported on fresh ones.
 
@@ -100,8 +107,9 @@ def tune(
     budgets = dict(zip(UNITS, (iterations, rounds, vectors, samples, bits), strict=True))
     numbers, key = seed_numbers(seeds), as_key(key)
     tuning = Tuning(fresh_seeds, target, unit, relative)
-    tasks = _tasks(methods, problems, networks, budgets, len(numbers), records)
-    return tuning.confirm(tasks, execute(tasks, numbers, key, **options), key, **options)
+    tasks = _tasks(methods, problems, networks, budgets, len(numbers), records, metrics, worst)
+    how = Running(out, x0, progress, devices, spread, checkpoint_every)
+    return tuning.confirm(tasks, execute(tasks, numbers, key, how), key, how)
 
 
 def _tasks(
@@ -111,6 +119,8 @@ def _tasks(
     amounts: dict[str, Any],
     seeds: int,
     records: Recording,
+    metrics: Mapping[str, Metric] | None,
+    worst: bool,
 ) -> list[Task]:
     problems, networks = _named("problems", problems), _named("networks", networks)
     unit = Budget.unit_of(amounts)
@@ -122,7 +132,8 @@ def _tasks(
         for graph, network in networks.items():
             for budget in budgets:
                 labels = {"problem": problem_name, "graph": graph, "budget": budget.amount}
-                scenarios.append(Scenario(sized(network), network, budget, labels, records))
+                where = sized(network), network, budget, labels, records
+                scenarios.append(Scenario(*where, metrics=metrics, worst=worst))
     return tasks_of(scenarios, grid)
 
 

@@ -6,10 +6,10 @@ import json
 import logging
 import os
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -22,40 +22,40 @@ from mgadsgd_jax.driver.api import floor_message, progress_bar
 from mgadsgd_jax.driver.extras import Extras
 from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.driver.processes import agreed, agreed_bytes, leads, spans_processes
-from mgadsgd_jax.problems.metrics import Metric
 from mgadsgd_jax.results import Cell, Results, chunks
 from mgadsgd_jax.results.checkpoints import EVERY_SECONDS, Checkpoint, unfinished
-from mgadsgd_jax.results.store import Entry, Store
+from mgadsgd_jax.results.manifest import Entry
+from mgadsgd_jax.results.store import Store
+from mgadsgd_jax.sweeps import reuse
 from mgadsgd_jax.sweeps.chunking import Begun, cut_into_chunks
 from mgadsgd_jax.sweeps.grid import Task
-from mgadsgd_jax.sweeps.identity import entries_of, gave
+from mgadsgd_jax.sweeps.identity import entries_of
 
 
-def execute(
-    tasks: Sequence[Task],
-    seeds: np.ndarray,
-    key: jax.Array,
-    *,
-    out: str | os.PathLike[str] | None = None,
-    x0: PyTree = None,
-    metrics: Mapping[str, Metric] | None = None,
-    worst: bool = False,
-    progress: bool = False,
-    devices: Sequence[jax.Device] | None = None,
-    spread: str = "seeds",
-    checkpoint_every: float = EVERY_SECONDS,
-) -> Results:
-    """Run what `out` does not hold yet, and return every task's cell."""
-    every = positive("checkpoint_every", checkpoint_every)
+class Running(NamedTuple):
+    """The arguments of `mg.sweep` that all of its tasks share."""
+
+    out: str | os.PathLike[str] | None = None
+    x0: PyTree = None
+    progress: bool = False
+    devices: Sequence[jax.Device] | None = None
+    spread: str = "seeds"
+    checkpoint_every: float = EVERY_SECONDS
+
+
+def execute(tasks: Sequence[Task], seeds: np.ndarray, key: jax.Array, how: Running) -> Results:
+    """Run what the folder does not hold yet, and return every task's cell."""
+    out, every = how.out, positive("checkpoint_every", how.checkpoint_every)
     problems = dict.fromkeys(task.plan.problem for task in tasks)
-    extras = {problem: Extras.of(problem, x0, metrics) for problem in problems}
-    job_of = partial(Job, seeds=seeds, key=key, worst=worst, devices=devices, spread=spread)
+    extras = {problem: Extras.of(problem, how.x0) for problem in problems}
+    job_of = partial(Job, seeds=seeds, key=key, devices=how.devices, spread=how.spread)
     jobs = [job_of([task.plan], extras=extras[task.plan.problem]) for task in tasks]
-    everyone = Mesh(np.array(devices or jax.local_devices()), ("all",))
-    entries = entries_of(tasks, key, worst, extras) if out is not None else []
+    everyone = Mesh(np.array(how.devices or jax.local_devices()), ("all",))
+    entries = entries_of(jobs, [task.labels for task in tasks]) if out is not None else []
     with _opened(out if leads(everyone) else None, entries) as store:
         if store:
-            entries = store.enter(entries, lambda place, old: gave(tasks[place].plan, key, old))
+            entries = reuse.without_wrong_gaps(store, jobs, reuse.recognised(store, jobs, entries))
+            store.enter(entries, reuse.obsolete(store, jobs, entries))
         stored = [store.read(entry, repair=True) for entry in entries] if store else []
         stored = _known_to_all(stored or [[] for _ in tasks], everyone)
         done = [_restored(*pair) for pair in zip(stored, tasks, strict=True)]
@@ -64,10 +64,10 @@ def execute(
             log = logging.getLogger("mgadsgd_jax")
             log.info("%d of %d configurations are already in %s", whole, len(tasks), out)
         pending = list(cut_into_chunks(jobs, missing, _begun(out, entries, everyone)))
-        with progress_bar("sweep", sum(job.work for _, job in pending), shown=progress) as bar:
+        with progress_bar("sweep", sum(job.work for _, job in pending), shown=how.progress) as bar:
             for places, job in pending:
                 checkpoint = None
-                if out is not None:
+                if out is not None and not job.plan.is_opaque:
                     ids = [entries[place].id for place in places]
                     checkpoint = Checkpoint.of(Path(out), ids, job.seeds, every, everyone)
                 traces = job.run(partial(_report, bar, job), checkpoint)

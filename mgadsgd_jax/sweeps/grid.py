@@ -19,6 +19,7 @@ from mgadsgd_jax.networks import Network
 from mgadsgd_jax.parts.budget import Budget
 from mgadsgd_jax.problems import Problem
 from mgadsgd_jax.problems.held_out import HeldOut
+from mgadsgd_jax.problems.metrics import Metric
 
 MOST_CONFIGURATIONS = 10_000
 MOST_RUNS = 1_000_000  # configurations × seeds
@@ -34,6 +35,12 @@ class Scenario:
     labels: dict[str, Any]
     records: Recording = 200
     held_out: HeldOut | None = None
+    metrics: Mapping[str, Metric] | None = None
+    worst: bool = False
+
+    def plan(self, method: Method, memo: Memo) -> Plan:
+        where = self.problem, self.network, self.budget, self.records
+        return Plan.of(method, *where, metrics=self.metrics, worst=self.worst, memo=memo)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,11 +53,7 @@ class Task:
 
 def tasks_of(scenarios: Sequence[Scenario], grid: Sequence[Method]) -> list[Task]:
     memo = Memo()
-    return [
-        Task(Plan.of(method, s.problem, s.network, s.budget, s.records, memo), s.labels)
-        for s in scenarios
-        for method in grid
-    ]
+    return [Task(s.plan(method, memo), s.labels) for s in scenarios for method in grid]
 
 
 def combinations(options: Mapping[str, Any]) -> list[dict[str, Any]]:

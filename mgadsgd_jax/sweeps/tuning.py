@@ -10,7 +10,7 @@ import numpy as np
 from mgadsgd_jax.base.errors import choose, positive, whole
 from mgadsgd_jax.base.units import UNITS
 from mgadsgd_jax.results import Results
-from mgadsgd_jax.sweeps.execute import execute
+from mgadsgd_jax.sweeps.execute import Running, execute
 from mgadsgd_jax.sweeps.grid import Task
 
 TUNED = "tuned"  # the subfolder for the winners' fresh seeds, which must not mix with the others
@@ -31,12 +31,12 @@ class Tuning:
         self.unit, self.relative = choose("unit", unit, UNITS), relative
 
     def confirm(
-        self, tasks: Sequence[Task], tried: Results, key: jax.Array, out: Any = None, **options: Any
+        self, tasks: Sequence[Task], tried: Results, key: jax.Array, how: Running
     ) -> Results:
         """Run the best of `tried` again, on seeds that had no say in the choice."""
         task_of = {id(cell): task for cell, task in zip(tried, tasks, strict=True)}
         best = tried.best(self.target, self.unit, relative=self.relative)
         used = tried.cells[0].trace.seeds
         fresh = used.max() + 1 + np.arange(self.fresh_seeds or len(used))
-        folder = None if out is None else Path(out) / TUNED
-        return execute([task_of[id(cell)] for cell in best], fresh, key, out=folder, **options)
+        how = how._replace(out=None if how.out is None else Path(how.out) / TUNED)
+        return execute([task_of[id(cell)] for cell in best], fresh, key, how)

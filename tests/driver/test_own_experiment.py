@@ -134,6 +134,6 @@ def test_a_sweep_takes_a_start_and_metrics_and_knows_its_cells_by_them(tmp_path)
     swept, stored = sweep(**options), mg.results.load(tmp_path).cells[0]
     for cell in (swept, stored):
         np.testing.assert_allclose(cell.trace.metrics["mean"], run(**options).metrics["mean"])
-    for name, other in {"x0": np.zeros(4), "metrics": {"mean": lambda x: 2 * x}}.items():
+    for name, other in {"x0": np.zeros(4), "metrics": {"twice": lambda x: 2 * x}}.items():
         with pytest.raises(mg.InputError, match=f"what differs: {name}"):
             sweep(**options | {name: other})

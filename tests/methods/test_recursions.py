@@ -16,6 +16,7 @@ from mgadsgd_jax.base.pytrees import Vector
 from mgadsgd_jax.driver import lanes, placement
 from mgadsgd_jax.driver.api import as_key
 from mgadsgd_jax.driver.job import Job
+from mgadsgd_jax.driver.known import Known
 from mgadsgd_jax.mixers import fold_all, mixer_for
 from mgadsgd_jax.mixers.fixed import DenseMixer
 from mgadsgd_jax.oracles import Oracle, Site
@@ -163,15 +164,16 @@ def test_the_run_lowers_for_accelerators_at_full_precision(name, monkeypatch):
         plan = plan_of(mg.methods.get(name), *wide(), 50)
         job = Job([plan], np.arange(6), as_key(0))
         mesh, *arguments = job.arguments()
-        algorithm = arguments[0].algorithm
+        algorithm = arguments[0].tree.algorithm
         assert (job.placement.blocks, type(algorithm.oracle)) == (1, LinearOracle)
         assert isinstance(getattr(algorithm.mixer, "inner", algorithm.mixer), DenseMixer)
+        meter = Known(algorithm.meter, None)
         carry = lanes.start.eval_shape(mesh, *arguments)
         leaves, shape = jax.tree.flatten((*arguments, carry, np.zeros(2, np.int32)))
 
         def advance(*leaves):
             end = lanes.advance(mesh, *shape.unflatten(leaves))
-            return jax.tree.leaves((end, lanes.measure(mesh, algorithm.meter, end.notes.means)))
+            return jax.tree.leaves((end, lanes.measure(mesh, meter, end.notes.means)))
 
         exported = jax.export.export(jax.jit(advance), platforms=["cuda", "tpu"])(*leaves)
     program = exported.mlir_module()

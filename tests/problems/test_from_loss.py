@@ -7,7 +7,6 @@ import pytest
 from matplotlib.figure import Figure
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.base.fingerprints import digest
 
 RING, L2 = mg.networks.ring(4), 0.1
 _rng = np.random.default_rng(0)
@@ -97,27 +96,6 @@ def test_a_sweep_is_stored_resumed_summarised_and_drawn(library, tmp_path, compi
     assert dtypes == {"float64" if library == "dict" else "float32"}
     ax = mg.plot.curves(again, ax=Figure().subplots())
     assert (ax.get_ylabel(), len(ax.get_lines())) == ("loss", 2)
-
-
-def test_the_hash_follows_the_content():
-    def scaled(weights):
-        return lambda params, batch: loss({**params, "w": weights * params["w"]}, batch)
-
-    assert digest(build(loss=scaled(np.ones(2))).content()) == digest(
-        build(loss=scaled(np.ones(2))).content()
-    )
-    changes = [
-        {},
-        {"loss": scaled(np.ones(2))},
-        {"loss": scaled(np.array([1.0, 1.0 + 1e-9]))},
-        {"data": (A, Y + np.eye(23)[3])},
-        {"params": {**START, "b": np.ones(())}},
-        {"split": "sorted"},
-        {"mu": 0},
-        {"metrics": {"m": lambda params: params["b"]}},
-        {"metrics": {"m": lambda params: -params["b"]}},
-    ]
-    assert len({digest(build(**change).content()) for change in changes}) == len(changes)
 
 
 def test_unknown_constants_are_asked_for():

@@ -46,7 +46,7 @@ ring = mg.networks.ring(16)
 problem = mg.problems.logistic(A[:80], Y[:80] > 0, 16)
 plan = Plan.of(METHOD, problem, ring, Budget("iterations", 5), 2)
 arguments = Job([plan], np.arange(2), jax.random.key(0), spread="nodes").arguments()
-for shard in arguments[1].algorithm.oracle.model.features.values.addressable_shards:
+for shard in arguments[1].tree.algorithm.oracle.model.features.values.addressable_shards:
     rows = np.concatenate(problem.shards[2 * shard.device.id : 2 * shard.device.id + 2])
     np.testing.assert_array_equal(shard.data.reshape(-1, 4), A[rows])
 

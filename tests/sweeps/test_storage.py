@@ -113,7 +113,9 @@ def test_version_1_resumes_with_the_functions_that_made_it_and_with_no_others(tm
     assert_same(long_sweep(methods, folder), mg.results.load(released))
     now = contents(folder / "chunks")
     assert chunks.items() <= now.items()
-    assert len(now) == len(chunks) + 1 == len(mg.results.load(folder).cells)
+    assert len(now) == len(chunks) + 1
+    assert len(mg.results.load(folder)) == len(chunks)
+    assert_same(mg.results.load(folder, set_aside=True), long_sweep(other, None))
 
 
 def test_numpy_alone_opens_a_chunk(tmp_path):
@@ -122,7 +124,7 @@ def test_numpy_alone_opens_a_chunk(tmp_path):
     with np.load(path, allow_pickle=False) as chunk:
         np.testing.assert_array_equal(chunk["metric.gap"], cell.trace.gap)
         about = json.loads(chunk["about"].item())
-    assert (about["format_version"], about["parameters"]["stepsize"]) == (2, 0.1)
+    assert (about["format_version"], about["parameters"]["stepsize"]) == (3, 0.1)
     assert about["conditions"]["key"] == [0, 5]
     assert about["versions"]["numpy"] == np.__version__
 
@@ -189,8 +191,8 @@ def test_version_1_opens_whole_and_a_newer_version_is_refused(tmp_path):
         assert cell.trace.bits.tolist() == (2 * 32 * cell.trace.vectors).tolist()
     pd.testing.assert_frame_equal(results.curves()[curves.columns], curves, check_dtype=False)
     folder = shutil.copytree(VERSION_1, tmp_path / "newer")
-    (folder / "manifest.json").write_text('{"format_version": 3}')
-    with pytest.raises(ValueError, match=r"format version 3.*upgrade"):
+    (folder / "manifest.json").write_text('{"format_version": 4}')
+    with pytest.raises(ValueError, match=r"format version 4.*upgrade"):
         mg.results.load(folder)
 
 

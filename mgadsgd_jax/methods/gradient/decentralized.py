@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 
 from mgadsgd_jax.base.errors import InputError, choose, flag
-from mgadsgd_jax.base.fingerprints import fingerprint, trace
 from mgadsgd_jax.base.keys import is_key
+from mgadsgd_jax.base.programs import trace
 from mgadsgd_jax.base.pytrees import cast_like, holds_tracer, static, unwrap, zeros_like
 from mgadsgd_jax.base.types import PyTree, Real, Rows, Whole
 from mgadsgd_jax.mixers import Gossip, Mixer
@@ -63,7 +63,6 @@ class Decentralized(Recursion):
     gossip: Gossip
     tracking: bool = static(default=False)
     stepsize: Schedule | None = None  # None where the optimizer has its own
-    program: str | None = static(default=None)  # tells stored results of two optimizers apart
     random: bool | None = static(default=None)  # true if the optimizer's state holds a key
 
     def init(self, X: Rows, oracle: Oracle, mixer: Mixer) -> State:
@@ -121,8 +120,8 @@ def _own_keys(keys: jax.Array, oracle: Oracle) -> jax.Array:
     return jax.vmap(jax.random.fold_in)(keys, numbers) if keys.ndim == 1 else keys
 
 
-def _program(optimizer: Local, takes_step: bool, x0: PyTree) -> tuple[str, bool | None]:
-    """The fields `program` and `random`."""
+def _is_random(optimizer: Local, takes_step: bool, x0: PyTree) -> bool | None:
+    """Whether its state holds a key. An optimizer that cannot serve here is refused."""
 
     def one_step(stepsize: Real | None, x: PyTree, g: PyTree, state: PyTree) -> PyTree:
         local = optimizer.build(stepsize)
@@ -146,7 +145,7 @@ def _program(optimizer: Local, takes_step: bool, x0: PyTree) -> tuple[str, bool 
             "optimizer holds a traced value; give the function that builds it and the step size "
             "apart, as in optimizer=optax.adam, stepsize=rate, and use mg.simulate"
         )
-    return fingerprint(one_step, *arguments), any(map(is_key, jax.tree.leaves(state))) or None
+    return any(map(is_key, jax.tree.leaves(state))) or None
 
 
 def _default_step(context: Context, batch: Batch) -> Decay:
@@ -201,6 +200,6 @@ def decentralized(
         if optimizer != sgd or tracking:
             raise InputError("decentralized has a default step only for plain SGD; give stepsize")
         stepsize = _default_step(context, batch)
-    program = _program(optimizer, stepsize is not None, context.problem.x0)
+    random = _is_random(optimizer, stepsize is not None, context.problem.x0)
     mixing = named_gossip(context.network, gossip, depth)
-    return Decentralized(optimizer, mixing, tracking, stepsize, *program, batch=batch)
+    return Decentralized(optimizer, mixing, tracking, stepsize, random, batch=batch)

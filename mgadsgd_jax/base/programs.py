@@ -1,0 +1,172 @@
+"""Telling traced programs apart by what they compute.
+
+A function's name or source text would miss a changed closure, such as a new learning rate. JAX's
+printed and lowered forms leave large constants out. So the trace itself is read.
+"""
+
+import dataclasses
+import enum
+import hashlib
+import re
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal
+
+from mgadsgd_jax.base.errors import is_traced
+from mgadsgd_jax.base.fingerprints import digest
+from mgadsgd_jax.base.keys import is_key
+from mgadsgd_jax.base.types import PyTree
+
+_PLAIN = (type(None), bool, int, float, complex, str, bytes)
+_CONTAINERS = (type(None), tuple, list, dict)
+_USERS = "the user's"
+
+
+def is_built_in(definition: Any) -> bool:
+    """Whether a class or a function is the kit's own."""
+    return str(getattr(definition, "__module__", "")).startswith("mgadsgd_jax.")
+
+
+def trace(function: Callable[..., PyTree], *arguments: PyTree) -> ClosedJaxpr:
+    """What `function` computes now. JAX would reuse an earlier trace of the same function."""
+    return jax.make_jaxpr(lambda *given: function(*given))(*arguments)
+
+
+def inner_programs(equation: JaxprEqn) -> list[Jaxpr | ClosedJaxpr]:
+    """The bodies of a loop, the branches of a condition, or the function that is called."""
+    values = [
+        each
+        for value in equation.params.values()
+        for each in (value if isinstance(value, tuple) else [value])
+    ]
+    return [value for value in values if isinstance(value, Jaxpr | ClosedJaxpr)]
+
+
+class Reader:
+    """Reads programs, with every constant that they capture, into one digest.
+
+    Attributes:
+        opaque: what it met and could not look into, such as the function of a callback.
+    """
+
+    def __init__(self) -> None:
+        self._total = hashlib.sha256()
+        self.opaque: list[Hashable] = []
+
+    def digest(self) -> str:
+        return self._total.hexdigest()[:20]
+
+    def read(self, value: Any) -> None:
+        if isinstance(value, Jaxpr | ClosedJaxpr):
+            self._program(value)
+        elif is_traced(value) or isinstance(value, jax.Ref):
+            self.opaque.append(object())
+        elif isinstance(value, (*_PLAIN, enum.Enum, np.dtype, type)):
+            self._note(value)
+        elif hasattr(value, "__array__"):
+            with jax.ensure_compile_time_eval():
+                self._note(digest([jax.random.key_data(value) if is_key(value) else value]))
+        elif (parts := _parts(value)) is not None:
+            self._note(type(value).__name__, len(parts))
+            for part in parts:
+                self.read(part)
+        elif not callable(value) and type(value).__module__.startswith("jax"):
+            self._note(re.sub(r" at 0x[0-9a-f]+", "", repr(value)))
+        else:
+            self.opaque.append(value if _has_hash(value) else object())
+
+    def _program(self, program: Any) -> None:
+        jaxpr = getattr(program, "jaxpr", program)
+        numbers: dict[object, int] = {}
+
+        def name(variables: list[Any]) -> None:
+            for each in variables:
+                self._note(each.aval, numbers.setdefault(id(each), len(numbers)))
+                if isinstance(each, Literal):
+                    del numbers[id(each)]
+                    self.read(each.val)
+            self._note()
+
+        self.read(list(getattr(program, "consts", ())))
+        name([*jaxpr.constvars, *jaxpr.invars])
+        for equation in jaxpr.eqns:
+            self._note(equation.primitive.name)
+            self._parameters(equation)
+            name([*equation.invars, *equation.outvars])
+        name(jaxpr.outvars)
+
+    def _parameters(self, equation: JaxprEqn) -> None:
+        kind, parameters = equation.primitive.name, dict(equation.params)
+        if kind == "ffi_call" and not parameters["target_name"].startswith("mgadsgd_"):
+            self.opaque.append(parameters["target_name"])
+        if inner_programs(equation) and kind != "custom_vmap_call":
+            # Beside a body, a function is a rule for derivatives, which have been taken by now.
+            parameters = {k: v for k, v in parameters.items() if not _is_rule(v) and k != "name"}
+        if "impl" in parameters:  # a random generator, which is known by its name
+            parameters["impl"] = getattr(parameters["impl"], "name", parameters["impl"])
+        self.read(parameters)
+
+    def _note(self, *facts: object) -> None:
+        self._total.update(repr(facts).encode())
+
+
+def _has_hash(value: object) -> bool:
+    try:
+        hash(value)
+    except TypeError:
+        return False
+    return True
+
+
+def _is_rule(value: object) -> bool:
+    return callable(value) or hasattr(value, "call_wrapped")
+
+
+def _parts(value: Any) -> list[Any] | None:
+    """What a container holds, in an order that is the same in every process."""
+    if isinstance(value, Mapping):
+        return sorted(value.items(), key=lambda item: str(item[0]))
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=repr)
+    if isinstance(value, tuple | list):
+        return list(value)
+    if dataclasses.is_dataclass(value):
+        return [getattr(value, field.name, None) for field in dataclasses.fields(value)]
+    return None
+
+
+def outline(tree: PyTree) -> tuple[Hashable, ...]:
+    """A pytree's structure and static values, with a blank for each object of the user's.
+
+    What such an object computes can change while it stays the same object, and the reverse.
+    """
+    found: list[Any] = []
+
+    def add(value: Any) -> None:
+        kind = type(value)
+        if kind in _PLAIN:
+            found.append((kind, value))
+        elif isinstance(value, type):
+            known = is_built_in(value) or value in (*_PLAIN, *_CONTAINERS)
+            found.extend([value] if known else [_USERS, value.__qualname__])
+        elif (kind in _CONTAINERS or is_built_in(kind)) and (parts := _parts(value)) is not None:
+            found.append((kind, len(parts)))
+            for part in parts:
+                add(part)
+        else:
+            found.append(_USERS)
+
+    def visit(node: Any) -> None:
+        add((node.node_data(), len(node.children())))
+        for child in node.children():
+            visit(child)
+
+    visit(jax.tree.structure(tree))
+    return tuple(found)
+
+
+def holds_users_code(tree: PyTree) -> bool:
+    return _USERS in outline(tree)
