@@ -55,8 +55,8 @@ def obsolete(store: Store, jobs: Sequence[Job], entries: Sequence[Entry]) -> lis
         job, new = places.get(place := short_digest(old.setting), (None, old))
         if old.id in ids or job is None or not new.shares_conditions(old):
             continue
-        if old.label in labels:  # it has been compared, and need not be repeated again
-            found.append(dataclasses.replace(old, tracer=new.tracer or old.tracer))
+        if old.label in labels:
+            found.append(old)
             if old.tracer != new.tracer and new.users_problem:
                 suspect.add(place)
         elif _was_edited(old, new, job, memo):
@@ -87,24 +87,28 @@ class Repetition:
         if saved is None:
             return False
         lane, stops = place * len(saved.diverged_at) // len(ids), self._job.plan.stops
-        new = self._alone(seeds[0], np.append(stops[stops < saved.k], saved.k)).execute().progress()
+        new = (
+            _alone(self._job, seeds[0], np.append(stops[stops < saved.k], saved.k))
+            .execute()
+            .progress()
+        )
         taken = np.count_nonzero(stops <= saved.k)
         now = _named({name: v[:, :taken] for name, v in new.records.items()}, new.variables, 0)
         return agree(now, _named(saved.records, saved.variables, lane), self._job.plan.random)
 
     def _gave(self, stored: Trace) -> bool:
         stops = self._job.plan.stops[: len(stored.iterations)]
-        (again,) = self._alone(stored.seeds[0], stops).run()
+        (again,) = _alone(self._job, stored.seeds[0], stops).run()
         if not all(np.array_equal(getattr(again, unit), getattr(stored, unit)) for unit in UNITS):
             return False
         leaves = stored.x.values() if isinstance(stored.x, dict) else [stored.x]
         now = _named(again.metrics, jax.tree.leaves(again.x), 0)
         return agree(now, _named(stored.metrics, leaves, 0), self._job.plan.random)
 
-    def _alone(self, seed: int, stops: np.ndarray) -> Job:
-        job = repeated(self._job, self._job.plan, stops)
-        one = jax.local_devices()[:1]
-        return dataclasses.replace(job, seeds=np.array([seed]), devices=one, spread="seeds")
+
+def _alone(job: Job, seed: int, stops: np.ndarray) -> Job:
+    job, one = repeated(job, job.plan, stops), jax.local_devices()[:1]
+    return dataclasses.replace(job, seeds=np.array([seed]), devices=one, spread="seeds")
 
 
 def _named(
@@ -151,7 +155,12 @@ def _gaps_are_true(job: Job, stored: Trace) -> bool:
     gaps = np.asarray(_gaps(problem.meter(Site(jax.default_backend(), 1, True, cores())), points))
     eps = float(np.finfo(gaps.dtype).eps)
     claimed = np.append(stored.gap[0, 0], stored.gap[sound, -1])
-    return np.allclose(claimed, gaps, eps**0.5, 100 * eps * gaps[0])
+    true = np.isclose(claimed, gaps, eps**0.5, 100 * eps * gaps[0])
+    if true[0] or not true[1:].all():
+        return bool(true.all())
+    # A method may move before its first record.
+    (again,) = _alone(job, stored.seeds[0], np.arange(2)).run()
+    return agree({"gap": again.gap[0, :1]}, {"gap": claimed[:1]}, job.plan.random)
 
 
 @jax.jit

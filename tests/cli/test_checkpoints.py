@@ -31,9 +31,9 @@ def stop(monkeypatch):
     advance = Execution.advance
 
     def counted(execution, last):
-        counted.done += last - execution.k
+        counted.done += (more := last - execution.k)
         advance(execution, last)
-        if counted.done == counted.after:
+        if more and counted.done == counted.after:
             counted.how()
 
     def kill():

@@ -196,3 +196,10 @@ def test_how_many_records_wait_for_the_meter_changes_nothing(monkeypatch, entrie
     assert expected.diverged.all() == (stepsize > 1)
     monkeypatch.setattr("mgadsgd_jax.driver.job.WAITING_ENTRIES", entries)
     np.testing.assert_allclose(run().gap, expected.gap, rtol=1e-12)
+
+
+def test_a_run_that_ends_above_its_start_says_so():
+    with pytest.warns(RuntimeWarning, match="ended above its start"):
+        trace = run(mg.methods.dsgd(stepsize=0.5), x0=samples.logistic().x_star + 1e-3)
+    assert (trace.status, "smaller stepsize" in trace.message) == ("ok", True)
+    assert run().message == ""

@@ -56,3 +56,11 @@ def test_text_stays_text():
     latex = format_table(table, "latex")
     assert r"a\_b \$5\% \textbar{} c & $2 \times 10^{-7}$ \\" in latex
     assert r"$\infty$" in latex
+
+
+def test_select_takes_a_list_and_refuses_a_value_that_no_cell_has():
+    results = Results.of([trace(GAPS, name, stepsize=0.1) for name in ("dsgd", "dsgt", "extra")])
+    assert len(results.select(method=["dsgd", "extra"], stepsize=np.array([0.1]))) == 2
+    for wrong, words in [({"method": "dgsd"}, "did you mean 'dsg"), ({"stepsize": "0.1"}, "text")]:
+        with pytest.raises(ValueError, match=words):
+            results.select(**wrong)
