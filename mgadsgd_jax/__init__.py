@@ -12,6 +12,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.base.units import Timing
 
 if TYPE_CHECKING:
     from mgadsgd_jax import (
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
+    "Timing",
     "Trace",
     "analysis",
     "build",

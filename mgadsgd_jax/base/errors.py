@@ -60,6 +60,13 @@ def positive(name: str, value: object, *, zero: bool = False, most: float = math
     return float(number)
 
 
+def finite(name: str, value: object) -> float:
+    """Return `value` as a float of either sign."""
+    if (number := _scalar(name, value)) is None:
+        raise InputError(f"{name} must be a finite number; got {value!r}")
+    return float(number)
+
+
 def real(name: str, value: Any, *, zero: bool = False, most: float = math.inf) -> Real:
     """Like `positive`, but a traced number passes, since its value cannot be seen."""
     if not is_traced(value):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, SupportsFloat
 
 import click
 
-from mgadsgd_jax.base.units import UNITS
+from mgadsgd_jax.base.units import COUNTED
 from mgadsgd_jax.driver import Trace
 from mgadsgd_jax.results import Results, statistics
 from mgadsgd_jax.results.chunks import versions
@@ -96,7 +96,7 @@ def _method(trace: Trace, scenario: Scenario) -> dict[str, object]:
         **{f"final_{name}": _number(each[:, -1].mean()) for name, each in trace.metrics.items()},
         **{name: _number(score) for name, score in _test_scores(trace, scenario).items()},
         "final_gap_interval": [_number(gap["ci_low"]), _number(gap["ci_high"])],
-        **{unit: getattr(trace, unit)[-1].item() for unit in UNITS},
+        **{unit: getattr(trace, unit)[-1].item() for unit in COUNTED},
         "status": trace.status,
         "diverged_seeds": int(trace.diverged.sum()),
         "message": trace.message,

@@ -17,6 +17,7 @@ from mgadsgd_jax.cli.cluster import Cluster
 from mgadsgd_jax.cli.imports import import_files
 from mgadsgd_jax.cli.scenarios import Scenarios
 from mgadsgd_jax.core import Plan
+from mgadsgd_jax.core.measures import Requested
 from mgadsgd_jax.driver import footprint
 from mgadsgd_jax.driver.api import run_job, seed_numbers
 from mgadsgd_jax.driver.extras import Extras
@@ -62,7 +63,8 @@ def run(
     extras = Extras.of(scenario.problem, target=target)
 
     def jobs_for(worst: bool) -> list[Job]:
-        plans = _plans(dataclasses.replace(scenario, worst=worst), methods, spare_last=not specs)
+        recording = dataclasses.replace(scenario, requested=Requested(worst=worst))
+        plans = _plans(recording, methods, spare_last=not specs)
         return [Job([p], seeds, key, not plain, devices, spread, extras=extras) for p in plans]
 
     jobs = jobs_for(worst := values.get("worst", True))

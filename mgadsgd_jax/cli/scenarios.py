@@ -28,7 +28,7 @@ class Scenarios:
 
     def build(self, values: dict[str, Any]) -> Scenario:
         amounts = given(values, flags.BUDGET[:-1]) or {"rounds": flags.DEFAULT_ROUNDS}
-        budget = Budget.one_of(**amounts)
+        budget = Budget.of(amounts)
         network = self._network(values["graph"], _frozen(values, flags.READING_GRAPHS))
         network = _changing(network, **given(values, flags.CHANGES))
         problem, held_out = self._problem(

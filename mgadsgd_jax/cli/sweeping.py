@@ -13,8 +13,10 @@ from mgadsgd_jax.cli.cluster import Cluster
 from mgadsgd_jax.cli.config import read_config
 from mgadsgd_jax.cli.imports import import_files
 from mgadsgd_jax.cli.scenarios import Scenarios
+from mgadsgd_jax.core.measures import Requested
 from mgadsgd_jax.driver.api import seed_numbers
 from mgadsgd_jax.results import Results
+from mgadsgd_jax.results.goals import Goal
 from mgadsgd_jax.sweeps import grid
 from mgadsgd_jax.sweeps.execute import Running, execute
 from mgadsgd_jax.sweeps.tuning import TUNED, Tuning
@@ -37,7 +39,9 @@ def sweep(
     grid_of_methods = partial(grid.method_grid, config.methods, grid.count(swept), len(seeds))
     if not imports:  # a mistake is then found before other processes are waited for
         grid_of_methods()
-    tuning = None if config.tune is None else Tuning(**config.tune)
+    choosing = dict(config.tune or {})
+    fresh_seeds = choosing.pop("fresh_seeds", None)
+    tuning = None if config.tune is None else Tuning(Goal(**choosing), fresh_seeds)
     out = out or Path(values.get("out") or Path("results", path.stem))
 
     devices = machine.configure(values.get("float32", False), cluster)
@@ -45,7 +49,8 @@ def sweep(
     methods = grid_of_methods()
     key, builder = as_key(values["key"]), Scenarios(path.parent, values.get("test"))
     scenarios = [builder.build(each) for each in grid.combinations(swept)]
-    scenarios = [dataclasses.replace(s, worst=values.get("worst", False)) for s in scenarios]
+    requested = Requested(worst=values.get("worst", False))
+    scenarios = [dataclasses.replace(each, requested=requested) for each in scenarios]
     tasks = grid.tasks_of(scenarios, methods)
     click.echo(f"{len(tasks):,} configurations × {len(seeds):,} seeds; {machine.describe()}")
     how = Running(out, None, cluster.leads, devices, spread or "seeds", checkpoint_every)
@@ -62,12 +67,12 @@ def sweep(
 def _summarise(
     results: Results, scenarios: list[grid.Scenario], folder: Path, tuning: Tuning | None
 ) -> None:
-    rule = tuning or Tuning()
-    table = results.summary(rule.target, rule.unit, relative=rule.relative)
+    goal = tuning.goal if tuning else Goal()
+    table = results.summary(**vars(goal))
     table = report.with_test_scores(table, results, scenarios)
     mg.results.write_table(table, folder / "summary.csv")
     scores = [name for name in table if name.startswith("final_test_")]
-    reach = ["reached", f"{rule.unit}_to_target"] if rule.target else []
+    reach = ["reached", f"{goal.unit}_to_target"] if goal.target else []
     brief = table[["label", *results.varying(), "final_gap", *scores, *reach, "seeds", "diverged"]]
     brief = brief.rename(columns={"label": "method"})
     for ending in ("md", "tex"):

@@ -108,8 +108,12 @@ class Algorithm(Struct):
 
     @partial(jax.jit, inline=True)
     def measure(self, state: State) -> Records:
-        """The problem's records at the nodes' mean, such as "gap", and "consensus"."""
-        return self.measures(self.meter, self.mixer, state.variables.x, state.model_state)[0]
+        """The problem's records, such as "gap", with "consensus" and the chosen metrics."""
+        return self.records_and_mean(state)[0]
+
+    def records_and_mean(self, state: State, deferred: bool = False) -> tuple[Records, PyTree]:
+        seams = self.meter, self.oracle, self.mixer
+        return self.measures(*seams, state.variables.x, state.model_state, deferred)
 
     def __repr__(self) -> str:
         kind = type(self.recursion).__name__

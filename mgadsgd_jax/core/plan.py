@@ -1,19 +1,20 @@
 """Everything about a run that is decided, and checked, before anything compiles."""
 
 import dataclasses
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
 
-from mgadsgd_jax.base.errors import InputError, expect, is_traced
+from mgadsgd_jax.base.errors import InputError, choose, expect, is_traced
+from mgadsgd_jax.base.host import cores
 from mgadsgd_jax.base.programs import holds_users_code
 from mgadsgd_jax.core.algorithm import Algorithm
 from mgadsgd_jax.core.audit import Audit
 from mgadsgd_jax.core.clock import Clock
-from mgadsgd_jax.core.measures import Measures
+from mgadsgd_jax.core.measures import BUILT_IN, Measures, Requested
 from mgadsgd_jax.core.model_state import KeepsModelState
 from mgadsgd_jax.core.program import Program
 from mgadsgd_jax.core.stops import Recording, checked, stops_for
@@ -27,13 +28,12 @@ from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.method import Method
 from mgadsgd_jax.parts.recursion import Recursion, cost_varies
 from mgadsgd_jax.problems import Problem
-from mgadsgd_jax.problems.metrics import Metric
 
 Found = TypeVar("Found")
 
 
 class Memo(dict[Hashable, Any]):
-    """What the plans of one sweep have in common, found once."""
+    """What the plans of one sweep have in common, found once. They all record the same."""
 
     def once(self, key: Hashable, find: Callable[[], Found]) -> Found:
         if key not in self:
@@ -46,7 +46,7 @@ class Plan:
     method: Method
     context: Context
     recursion: Recursion
-    records: int | str | list[int]
+    records: int | str | list[float]
     stops: np.ndarray  # the iterations that are recorded, from 0 to the last
     clock: Clock
     measures: Measures
@@ -60,9 +60,8 @@ class Plan:
         network: Network,
         budget: Budget,
         records: Recording = 2,
+        requested: Requested | None = None,
         *,
-        metrics: Mapping[str, Metric] | None = None,
-        worst: bool = False,
         settled_for: Budget | None = None,
         memo: Memo | None = None,
     ) -> "Plan":
@@ -75,6 +74,7 @@ class Plan:
                 f"build the problem with nodes={network.n}"
             )
         records, memo = checked(records, budget), Memo() if memo is None else memo
+        requested = requested or Requested()
         context = Context(problem, network, budget, method.name)
         settled_for = settled_for or budget
         recursion = method.settle(dataclasses.replace(context, budget=settled_for))
@@ -85,13 +85,13 @@ class Plan:
             audit.check(method.name, recursion)
         changes = network.changes is not None
         clock = Clock.of(method.name, recursion, iterations, audit) if changes else Clock()
-        measures = memo.once((problem, worst), lambda: Measures.of(problem, metrics, worst))
+        measures = memo.once((problem, Measures), lambda: Measures.of(problem, requested))
         stops = stops_for(records, iterations, partial(context.charged, recursion))
         plan = Plan(method, context, recursion, records, stops, clock, measures, settled_for)
         if not audit and problem.built_in and not holds_users_code((recursion, measures)):
             return plan
         brief = Clock.of(method.name, recursion, 1, audit) if changes else clock  # for any budget
-        key = problem, worst, network, method.definition.centralised, _form(recursion)
+        key = problem, network, method.definition.centralised, _form(recursion)
         program = memo.once(key, dataclasses.replace(plan, clock=brief)._trace)
         return dataclasses.replace(plan, program=program)
 
@@ -102,6 +102,10 @@ class Plan:
     @property
     def problem(self) -> Problem:
         return self.context.problem
+
+    @property
+    def requested(self) -> Requested:
+        return self.measures.requested
 
     @property
     def network(self) -> Network:
@@ -131,12 +135,23 @@ class Plan:
             mixer = for_any_depth(mixer, self.network)
         return self._assemble(recursion, oracle, meter, mixer, nodes)
 
+    def check_metric(self, metric: str | None) -> None:
+        """Refuse, before the run, a metric that it will not record as one number."""
+        if metric is not None:
+            algorithm = self._unfolded(Site(jax.default_backend(), cores=cores()))
+            shapes = jax.eval_shape(lambda a: a.measure(a.init(0)), algorithm)
+            numbers = [name for name, each in shapes.items() if not each.shape]
+            choose("metric", metric, dict.fromkeys([*numbers, *BUILT_IN]))
+
     def _trace(self) -> Program:
         """Without the shortcuts that depend on the machine, so that all machines agree on it."""
-        problem, site = self.problem, Site(jax.default_backend())
+        return Program.of(self._unfolded(Site(jax.default_backend())))
+
+    def _unfolded(self, site: Site) -> Algorithm:
+        problem = self.problem
         oracle, meter = problem.oracle(self.recursion.batch, site), problem.meter(site)
         mixer = mixer_for(self.network, site.platform)
-        return Program.of(self._assemble(self.recursion, oracle, meter, mixer, problem.n))
+        return self._assemble(self.recursion, oracle, meter, mixer, problem.n)
 
     def _assemble(
         self, recursion: Recursion, oracle: Oracle, meter: Meter, mixer: Mixer, nodes: int

@@ -11,7 +11,7 @@ from mgadsgd_jax.base.types import PyTree, Rows
 from mgadsgd_jax.core.algorithm import Algorithm, Keys, State, advance, begin
 from mgadsgd_jax.core.measures import Measures, Records
 from mgadsgd_jax.mixers import Mixer
-from mgadsgd_jax.oracles import Meter
+from mgadsgd_jax.oracles import Meter, Oracle
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,13 +42,14 @@ class Program:
             state = advance(algorithm, state)
             return state, state.variables.x
 
-        def measure(measures: Measures, meter: Meter, X: Rows, model_state: PyTree) -> Records:
-            records = measures(meter, Mixer(), X, model_state)[0]
+        def measure(measures: Measures, meter: Meter, oracle: Oracle, *state: PyTree) -> Records:
+            records = measures(meter, oracle, Mixer(), *state)[0]
             reader.read(sorted(records))
             return records
 
         first, (state, X) = jax.make_jaxpr(start, return_shape=True)(algorithm, keys)
-        reader.read(trace(measure, algorithm.measures, algorithm.meter, X, state.model_state))
+        parts = algorithm.measures, algorithm.meter, algorithm.oracle
+        reader.read(trace(measure, *parts, X, state.model_state))
         records, generator = reader.digest(), jax.config.values.get("jax_threefry_partitionable")
         reader.read([first, trace(step, algorithm, state), generator])
         return Program(reader.digest(), records, tuple(reader.opaque))

@@ -1,5 +1,6 @@
 """`mg.build` and `mg.simulate`: a run that can stand inside `jit`, `vmap` and `grad`."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import jax
@@ -11,31 +12,35 @@ from mgadsgd_jax.base.errors import expect, whole
 from mgadsgd_jax.base.host import cores
 from mgadsgd_jax.base.pytrees import on_device
 from mgadsgd_jax.base.types import PyTree, Whole
+from mgadsgd_jax.base.units import Timing
 from mgadsgd_jax.core.algorithm import Algorithm, State
+from mgadsgd_jax.core.measures import Metrics, Requested
 from mgadsgd_jax.core.plan import Plan
 from mgadsgd_jax.core.stops import evenly_spaced
 from mgadsgd_jax.mixers import is_gossip, mixer_for
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.oracles import Site
-from mgadsgd_jax.parts.budget import Budget
+from mgadsgd_jax.parts.budget import Budget, takes_a_budget
 from mgadsgd_jax.parts.method import Method
 from mgadsgd_jax.parts.recursion import cost_varies
 from mgadsgd_jax.problems import Problem
+from mgadsgd_jax.problems.metrics import Metric
 
 Curves = dict[str, jax.Array]
 
 
+@takes_a_budget
 def build(
     method: Method,
     problem: Problem,
     network: Network,
     *,
-    rounds: int | None = None,
-    iterations: int | None = None,
-    vectors: int | None = None,
-    samples: int | None = None,
-    bits: int | None = None,
+    timing: Timing | None = None,
+    metrics: Metrics = None,
+    node_metrics: Mapping[str, Metric] | None = None,
+    worst: bool = False,
     tuned: bool = True,
+    **budget: float | None,
 ) -> Algorithm:
     """Settle `method`'s parameters for this problem, network and budget, as `mg.run` does.
 
@@ -43,10 +48,8 @@ def build(
     method's real-valued options and the network's matrix may be traced. The arguments are
     those of `mg.run`.
     """
-    budget = Budget.one_of(
-        rounds=rounds, iterations=iterations, vectors=vectors, samples=samples, bits=bits
-    )
-    plan = Plan.of(method, problem, network, budget)
+    requested = Requested.of(metrics, node_metrics, worst)
+    plan = Plan.of(method, problem, network, Budget.of(budget, timing, build), 2, requested)
     site = Site(jax.default_backend(), 1, tuned, cores())
     mixer = mixer_for(plan.network, site.platform, tuned).replace(most_rounds=_most_rounds(plan))
     oracle, meter = problem.oracle(plan.recursion.batch, site), problem.meter(site)

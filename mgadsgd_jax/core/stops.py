@@ -2,20 +2,24 @@
 
 import bisect
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 
-from mgadsgd_jax.base.errors import InputError, whole
+from mgadsgd_jax.base.errors import InputError, positive, whole
+from mgadsgd_jax.base.units import TIME
 from mgadsgd_jax.parts.budget import Budget
 
-Recording: TypeAlias = int | str | Sequence[int] | np.ndarray  # a count, "log", or a list of costs
+Recording: TypeAlias = (
+    int | str | Sequence[float] | np.ndarray
+)  # a count, "log", or a list of costs
 
 LOG_RECORDS = 200
 MOST_RECORDS = 10**7
 
 
-def checked(records: Recording, budget: Budget) -> int | str | list[int]:
+def checked(records: Recording, budget: Budget) -> int | str | list[float]:
     """In the form in which stored results hold it."""
     if isinstance(records, str) and records == "log":
         return records
@@ -23,7 +27,8 @@ def checked(records: Recording, budget: Budget) -> int | str | list[int]:
         raise InputError(f"records must be a whole number, 'log' or a list; got {records!r}")
     if not isinstance(records, Iterable) or np.ndim(records) == 0:
         return whole("records", records, least=2)
-    costs = sorted({whole("each of records", cost, least=0) for cost in records})
+    check = partial(positive, zero=True) if budget.unit == TIME else partial(whole, least=0)
+    costs = sorted({check("each of records", cost) for cost in records})
     if costs and costs[-1] > budget.amount:
         raise InputError(
             f"records lists {costs[-1]:,}, beyond the budget of {budget.amount:,} {budget.unit}; "
@@ -33,7 +38,7 @@ def checked(records: Recording, budget: Budget) -> int | str | list[int]:
 
 
 def stops_for(
-    records: int | str | list[int], iterations: int, spent: Callable[[int], float]
+    records: int | str | list[float], iterations: int, spent: Callable[[int], float]
 ) -> np.ndarray:
     """`spent(k)` is the cost of k iterations in the budget's unit."""
     if isinstance(records, int):

@@ -13,7 +13,9 @@ from mgadsgd_jax.base.errors import InputError, whole
 from mgadsgd_jax.base.keys import as_key
 from mgadsgd_jax.base.notices import QUIET_SECONDS
 from mgadsgd_jax.base.types import PyTree, Whole
+from mgadsgd_jax.base.units import Timing
 from mgadsgd_jax.core import Plan
+from mgadsgd_jax.core.measures import Metrics, Requested
 from mgadsgd_jax.core.stops import Recording
 from mgadsgd_jax.driver.execution import Execution
 from mgadsgd_jax.driver.extras import Extras
@@ -22,7 +24,7 @@ from mgadsgd_jax.driver.resuming import Ending, agree, continued, differences, e
 from mgadsgd_jax.driver.saving import Checkpoint
 from mgadsgd_jax.driver.trace import Trace
 from mgadsgd_jax.networks import Network
-from mgadsgd_jax.parts.budget import Budget
+from mgadsgd_jax.parts.budget import Budget, takes_a_budget
 from mgadsgd_jax.parts.method import Method
 from mgadsgd_jax.problems import Problem
 from mgadsgd_jax.problems.metrics import Metric
@@ -30,41 +32,48 @@ from mgadsgd_jax.problems.metrics import Metric
 MOST_SEEDS = 10**6
 
 
+@takes_a_budget
 def run(
     method: Method,
     problem: Problem,
     network: Network,
     *,
-    rounds: int | None = None,
-    iterations: int | None = None,
-    vectors: int | None = None,
-    samples: int | None = None,
-    bits: int | None = None,
     seeds: int | Sequence[int] = 1,
     key: Whole = 0,
     records: Recording = 200,
     x0: PyTree = None,
-    metrics: Mapping[str, Metric] | None = None,
+    metrics: Metrics = None,
+    node_metrics: Mapping[str, Metric] | None = None,
+    timing: Timing | None = None,
     target: float | None = None,
+    metric: str | None = None,
+    maximize: bool = False,
     resume: Trace | None = None,
     worst: bool = False,
     progress: bool = False,
     tuned: bool = True,
     devices: Sequence[jax.Device] | None = None,
     spread: str = "seeds",
+    **budget: float | None,
 ) -> Trace:
     """Run `method` until the budget is spent, for every seed at once.
 
     Args:
-        rounds, iterations, vectors, samples, bits: a node's budget, in exactly one of these units.
+        rounds, vectors, samples, bits, iterations, seconds: a node's budget, in one of these units.
         seeds: how many, or their numbers. Seed s gives the same curve, to rounding, whatever
             the other seeds, the records and the devices.
         key: a whole number or a JAX key, from which every seed's random numbers derive.
         records: how many, evenly spaced and at most one per iteration; "log"; or a list of
             costs in the budget's unit. The start and the end are always recorded.
         x0: the start: one point, or one per node. Defaults still follow from the problem's own.
-        metrics: more to record, each a function from the nodes' mean to a number or an array.
-        target: end at the first record by which every seed's gap (or loss) has been this low.
+        metrics: more to record: a list of built-in names ("distance", "node_gap" and
+            "gradient_norm"), or a mapping from names to such names or to functions. A function
+            takes the nodes' mean, and returns a number or an array.
+        node_metrics: the same for functions that take all the nodes' iterates.
+        timing: an `mg.Timing`, which turns the costs into simulated seconds.
+        target: end at the first record by which every seed has reached this value.
+        metric, maximize: what the target is for, the gap (or loss) by default, and whether it
+            must rise, as an accuracy must. A built-in metric is recorded if it is named here.
         resume: an earlier trace of the same call, to go on from with its parameters. The budget
             counts from the first start.
         worst: also record the worst node's gap, at n passes over the data per record.
@@ -78,34 +87,32 @@ def run(
 
     A run that diverges, ends above its start or reaches float32's floor gives a `RuntimeWarning`.
     """
-    budget = Budget.one_of(
-        rounds=rounds, iterations=iterations, vectors=vectors, samples=samples, bits=bits
-    )
+    limit = Budget.of(budget, timing, run)
     numbers, key = seed_numbers(seeds), as_key(key)
     ending = None if resume is None else ending_of(resume)
     settled_for = ending.job.plan.settled_for if ending else None
-    planned = partial(
-        Plan.of, method, problem, network, budget, metrics=metrics, settled_for=settled_for
-    )
-    extras = Extras.of(problem, x0, target)
-    job = Job([planned(records, worst=worst)], numbers, key, tuned, devices, spread, extras=extras)
+    planned = partial(Plan.of, method, problem, network, limit, records, settled_for=settled_for)
+    plan = planned(Requested.of(metrics, node_metrics, worst).including(metric))
+    plan.check_metric(metric)
+    extras = Extras.of(problem, x0, target, metric, maximize)
+    job = Job([plan], numbers, key, tuned, devices, spread, extras=extras)
     job = continued(job, ending) if ending else job
     trace, execution = run_job(job, progress)
     ending, state = Ending.of(job, execution.progress()), execution.model_state()
-    replay = partial(_with_worst, ending, planned, trace)
+    replay = partial(_repeat, ending, planned, trace)
     return dataclasses.replace(trace, replay=replay, ending=ending, model_state=state)
 
 
-def _with_worst(ending: Ending, planned: Callable[..., Plan], trace: Trace) -> Trace:
-    """The same run again, as far as it went."""
-    job = ending.job
-    if not differences(ending, dataclasses.replace(job, plans=[planned(worst=False)])):
-        again = repeated(job, planned(worst=True), trace.iterations).run()[0]
+def _repeat(ending: Ending, planned: Callable[..., Plan], trace: Trace, metric: str) -> Trace:
+    """The same run again, as far as it went, to record one more of the kit's metrics."""
+    job, requested = ending.job, ending.job.plan.requested
+    if not differences(ending, dataclasses.replace(job, plans=[planned(requested)])):
+        again = repeated(job, planned(requested.including(metric)), trace.iterations).run()[0]
         if not job.plan.is_opaque or agree(again.metrics, trace.metrics, job.plan.random):
             return again
     raise InputError(
         "your loss, schedule or method has changed since this run, so it cannot be repeated "
-        "for the worst node's gap; run it again with worst=True"
+        f"for its {metric}; run it again with metric={metric!r}"
     )
 
 

@@ -26,7 +26,8 @@ def work(plan: Plan, worst: bool) -> int:
     row_work = problem.workload(plan.recursion.batch, Site()).row_work
     spent = plan.context.spent(plan.recursion, np.array(plan.iterations))
     gradients = 2 * float(spent["samples"]) * problem.n * row_work
-    points = len(plan.stops) * (1 + worst * problem.n)
+    at_each_node = worst + ("node_gap" in dict(plan.requested.built_in).values())
+    points = len(plan.stops) * (1 + at_each_node * problem.n)
     records = points * (problem.rows or problem.n) * (row_work + RECORD_WORK)
     gossip = float(spent["vectors"]) * network.sparse.nnz * problem.d
     overhead = plan.iterations * (ITERATION_WORK + SCRATCH_COPIES * problem.n * problem.d)
@@ -79,7 +80,7 @@ def memory(plan: Plan, placement: Placement, results: int) -> Memory:
         data=number * copies * placement.share * workload.data,
         iterates=number * iterates * problem.n * problem.d,
         minibatches=number * active * placement.share * workload.scratch,
-        records=number * 3 * (2 + plan.measures.entries()) * max(held, results) * len(plan.stops),
+        records=number * 3 * (2 + plan.measures.entries) * max(held, results) * len(plan.stops),
         tables=number * TABLE_COPIES * held * problem.n * plan.recursion.table_entries(),
         free=_free_bytes(placement.mesh.local_devices[0]),
     )

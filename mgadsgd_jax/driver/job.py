@@ -83,7 +83,7 @@ class Job:
     @cached_property
     def work(self) -> int:
         """About how many multiplications each device has to do."""
-        per_lane, placement = footprint.work(self.plan, self.plan.measures.worst), self.placement
+        per_lane, placement = footprint.work(self.plan, self.plan.requested.worst), self.placement
         return int(per_lane * placement.blocks * placement.width * placement.share)
 
     @cached_property
@@ -172,7 +172,10 @@ class Job:
 
     def _waiting(self) -> int:
         """How many records of each lane fit in `WAITING_ENTRIES`."""
-        records, placement = 1 if self.extras.target else len(self.plan.stops), self.placement
+        records, placement = (
+            1 if self.extras.target is not None else len(self.plan.stops),
+            self.placement,
+        )
         most = max(WAITING_ENTRIES // (placement.blocks * placement.width * self.plan.problem.d), 1)
         return min(records, most if most < TILE else most - most % TILE)
 
@@ -186,18 +189,19 @@ class Job:
         """Their last iterations. Compiled code cannot be interrupted, so it is called often."""
         whole = footprint.seconds(self.work, self.placement.platform)
         size, first = max(int(self.plan.iterations * seconds / whole), 1), execution.k
-        for end in self.plan.stops.tolist() if self.extras.target else execution.halts():
+        for end in (
+            self.plan.stops.tolist() if self.extras.target is not None else execution.halts()
+        ):
             if end >= first:
                 yield from range(first + size, end, size)
                 yield (first := end)
 
     def _has_arrived(self, execution: Execution) -> bool:
         """Whether it stands at a record by which every seed has reached the target."""
-        if not self.extras.target or execution.k not in self.plan.stops:
+        if self.extras.target is None or execution.k not in self.plan.stops:
             return False
-        records = execution.records()
-        errors = records["gap" if "gap" in records else "loss"][:, : execution.recorded]
-        return bool((errors <= self.extras.target).any(1).all())
+        taken = {name: each[:, : execution.recorded] for name, each in execution.records().items()}
+        return self.extras.all_have_arrived(taken)
 
     def traces(self, execution: Execution) -> list[Trace]:
         def by_plan(by_lane: np.ndarray) -> np.ndarray:

@@ -85,9 +85,7 @@ class Loop(Struct):
 
     def measure(self, state: State) -> tuple[Records, PyTree]:
         """The records that are taken at once, and the nodes' mean."""
-        algorithm, X = self.algorithm, state.variables.x
-        deferred = self.waiting > 0
-        return algorithm.measures(algorithm.meter, algorithm.mixer, X, state.model_state, deferred)
+        return self.algorithm.records_and_mean(state, deferred=self.waiting > 0)
 
     def within_reach(self, X: Rows) -> jax.Array:
         """Whether all nodes on this device are; false for NaN too."""

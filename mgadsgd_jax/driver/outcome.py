@@ -21,9 +21,10 @@ def trace_of(
     if plan.problem.reach() == np.inf:
         diverged_at = _with_blow_ups(plan, records, diverged_at)
     lost = (diverged_at[:, None] > 0) & (plan.stops >= diverged_at[:, None])
+    errors = {*ERRORS, "consensus", *dict(plan.requested.built_in)}
     for name, values in records.items():
         # Infinity would flatter a metric of the user's own, such as an accuracy.
-        values[lost] = np.inf if name.removeprefix("worst_") in (*ERRORS, "consensus") else np.nan
+        values[lost] = np.inf if name.removeprefix("worst_") in errors else np.nan
     for leaf in jax.tree.leaves(x):
         leaf[diverged_at > 0] = np.nan
     definition = plan.method.definition
@@ -38,6 +39,7 @@ def trace_of(
         metrics=records,
         x=x,
         diverged_at=diverged_at,
+        timing=plan.context.budget.timing,
         **plan.context.spent(plan.recursion, plan.stops),  # type: ignore[arg-type]
     )
 

@@ -108,7 +108,7 @@ def _ingredients(job: Job) -> dict[str, object]:
         CODE: plan.program and plan.program.whole,
         "seeds": job.seeds.tolist(),
         "key": jax.random.key_data(job.key).tolist(),
-        "metrics": plan.measures.names,
-        "worst": plan.measures.worst,
+        "metrics": plan.requested.names,
+        "worst": plan.requested.worst,
         "precision": jax.dtypes.canonicalize_dtype(float),
     }

@@ -2,16 +2,16 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
 import numpy as np
 
-from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.base.errors import InputError, choose, expect
 from mgadsgd_jax.base.types import PyTree
-from mgadsgd_jax.base.units import NUMBER_BITS
+from mgadsgd_jax.base.units import COUNTED, NUMBER_BITS, TIME, UNITS, Timing
+from mgadsgd_jax.core.measures import BUILT_IN
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +26,7 @@ class Trace:
         options, parameters: what the user set; and what it ran with, defaults included.
         seeds: the number of each seed.
         iterations, rounds, vectors, samples, bits: what a node had spent, at each record.
+        timing: the `mg.Timing` that gives `seconds`, if there is one.
         metrics: every recorded curve by name, each seeds × records (× an array's own shape).
         x: the final iterates, seeds × n × d.
         diverged_at: for each seed, the iteration in which it diverged, or 0.
@@ -46,10 +47,11 @@ class Trace:
     metrics: dict[str, np.ndarray]
     x: PyTree
     diverged_at: np.ndarray
-    replay: Callable[[], "Trace"] | None = None  # the same run, with worst=True
+    replay: Callable[[str], "Trace"] | None = None  # the same run, which records this metric too
     ending: object = None  # what `resume=` goes on from
     model_state: PyTree = None
     bits: np.ndarray = None  # type: ignore[assignment]  # if left out, those of plain vectors
+    timing: Timing | None = None
 
     def __post_init__(self) -> None:
         if self.bits is None:
@@ -58,23 +60,64 @@ class Trace:
     @property
     def gap(self) -> np.ndarray:
         """f(x̄) − f*, where x̄ is the nodes' mean iterate."""
-        return self._curve("gap")
+        return self.curve("gap")
 
     @property
     def consensus(self) -> np.ndarray:
         """|ΠX|² / n, the nodes' mean squared distance from x̄."""
-        return self._curve("consensus")
+        return self.curve("consensus")
 
-    @cached_property
+    @property
     def worst_gap(self) -> np.ndarray:
         """max_i f(x_i) − f*.
 
         It takes n passes over the data per record. Unless the run had `worst=True`, the first
         use repeats the run, with the same random numbers, to record it.
         """
-        if "worst_gap" in self.metrics or "gap" not in self.metrics or not self.replay:
-            return self._curve("worst_gap")
-        return self.replay().worst_gap
+        return self.curve("worst_gap")
+
+    @property
+    def seconds(self) -> np.ndarray:
+        """The simulated time at each record."""
+        if self.timing is None:
+            raise InputError(
+                "seconds need a timing; pass timing=mg.Timing(sample=..., round=...) to the run, "
+                "or apply one afterwards with with_timing"
+            )
+        return self.timing.seconds({unit: getattr(self, unit) for unit in COUNTED})
+
+    @property
+    def units(self) -> list[str]:
+        """Those in which its cost is known."""
+        return [*COUNTED, *[TIME] * (self.timing is not None)]
+
+    def cost(self, unit: str) -> np.ndarray:
+        """What a node had spent at each record, in this unit."""
+        return getattr(self, choose("unit", unit, UNITS))
+
+    def with_timing(self, timing: Timing | None) -> "Trace":
+        """The same curves, with `seconds` by this timing."""
+        if timing is not None:
+            expect("timing", timing, Timing, "mg.Timing(sample=1e-6, round=1e-3)")
+        return dataclasses.replace(self, timing=timing)
+
+    def curve(self, metric: str | None = None) -> np.ndarray:
+        """Seeds × records of this metric; by default the gap or, where f* is unknown, the loss.
+
+        If `mg.run` did not record a built-in metric, the first use repeats the run to do so.
+        """
+        name, later = metric or main_metric(self.metrics), vars(self).setdefault("_later", {})
+        if name in self.scalars or name in later:
+            return (later | self.metrics)[name]
+        possible = [*BUILT_IN, *["worst_gap"] * ("gap" in self.metrics)]
+        if self.replay and name in possible:
+            return later.setdefault(name, self.replay(name).metrics[name])
+        if name in ("gap", "worst_gap", *BUILT_IN):
+            raise InputError(
+                f"this run did not record {name} (a gap needs f*, the worst node's needs "
+                f"worst=True, and others need metrics=); its metrics are: {', '.join(self.metrics)}"
+            )
+        return self.metrics[choose("metric", name, self.scalars)]
 
     @property
     def scalars(self) -> dict[str, np.ndarray]:
@@ -113,10 +156,12 @@ class Trace:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
+        if "worst_gap" in state:  # as earlier releases kept it
+            vars(self)["_later"] = {"worst_gap": state["worst_gap"]}
         self.__post_init__()
 
     def _why_it_is_worse(self) -> str:
-        if (name := "gap" if "gap" in self.metrics else "loss") not in self.metrics:
+        if (name := main_metric(self.metrics)) not in self.metrics:
             return ""
         values = self.metrics[name]
         first, last = values[:, [0, -1]].astype(float).mean(0)
@@ -127,13 +172,10 @@ class Trace:
             "try a smaller stepsize, or a larger batch or budget"
         )
 
-    def _curve(self, name: str) -> np.ndarray:
-        if name not in self.metrics:
-            raise InputError(
-                f"this run did not record {name} (a gap needs f*, and the worst node's needs "
-                f"worst=True); its metrics are: {', '.join(self.metrics)}"
-            )
-        return self.metrics[name]
+
+def main_metric(records: Mapping[str, object]) -> str:
+    """The gap or, where f* is unknown, the loss."""
+    return "gap" if "gap" in records else "loss"
 
 
 def plain_bits(trace: Trace) -> np.ndarray:

@@ -78,7 +78,7 @@ class Mixer(Struct):
         return matmul(jnp.ones((1, len(leaf)), leaf.dtype), leaf)[0] / len(leaf)
 
     def everyone(self, leaf: jax.Array) -> jax.Array:
-        """Every node's row, perhaps some more than once."""
+        """Every node's row, in order."""
         return leaf
 
     def without_padding(self, leaf: jax.Array, fill: Real) -> jax.Array:

@@ -41,7 +41,8 @@ class HaloMixer(ListMixer):
         return lax.psum(self.without_padding(leaf, 0).sum(0), self.axis) / self.n
 
     def everyone(self, leaf: jax.Array) -> jax.Array:
-        return lax.all_gather(self.without_padding(leaf, leaf[:1]), self.axis, tiled=True)
+        blocks = lax.all_gather(leaf, self.axis)
+        return take(blocks, Partition(self.n, len(blocks), self.axis).locate(np.arange(self.n)))
 
     def without_padding(self, leaf: jax.Array, fill: Real) -> jax.Array:
         return jnp.where(per_node(self.real, leaf), leaf, fill)

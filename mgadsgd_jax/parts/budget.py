@@ -1,42 +1,88 @@
 """What a run may spend, and how many iterations that buys."""
 
 import bisect
+import inspect
+import math
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from mgadsgd_jax.base.errors import InputError, whole
+from mgadsgd_jax.base.errors import InputError, choose, expect, positive, whole
+from mgadsgd_jax.base.units import TIME, UNITS, Timing
 
 MOST_ITERATIONS = 2 * 10**9  # the loop counts in 32 bits
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class UnknownArgument(InputError, TypeError):
+    pass
+
+
+def takes_a_budget(function: Function) -> Function:
+    """Show `**budget` in the signature as what it is: an argument for each unit."""
+    signature, keyword = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
+    named = list(signature.parameters.values())[:-1]
+    first = next(place for place, each in enumerate(named) if each.kind == keyword)
+    named[first:first] = [inspect.Parameter(unit, keyword, default=None) for unit in UNITS]
+    function.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
+    return function
 
 
 class Budget(NamedTuple):
     unit: str  # one of `UNITS`
-    amount: int
+    amount: float  # a whole number, except in seconds
+    timing: Timing | None = None
 
     @staticmethod
-    def one_of(**amounts: object) -> "Budget":
-        unit = Budget.unit_of(amounts)
-        return Budget(unit, whole(unit, amounts[unit]))
+    def of(
+        amounts: Mapping[str, object],
+        timing: Timing | None = None,
+        caller: Callable[..., Any] | None = None,
+    ) -> "Budget":
+        unit = Budget.unit_of(amounts, caller)
+        if timing is not None:
+            expect("timing", timing, Timing, "mg.Timing(sample=1e-6, round=1e-3)")
+        if unit == TIME and timing is None:
+            raise InputError("a budget in seconds needs timing=mg.Timing(sample=..., round=...)")
+        return Budget(unit, (positive if unit == TIME else whole)(unit, amounts[unit]), timing)
 
     @staticmethod
-    def unit_of(amounts: Mapping[str, object]) -> str:
+    def unit_of(amounts: Mapping[str, object], caller: Callable[..., Any] | None = None) -> str:
+        """`amounts` are the keyword arguments that `caller` does not name itself."""
+        if caller and (unknown := sorted(amounts.keys() - UNITS.keys())):
+            valid = inspect.signature(caller).parameters
+            try:
+                choose(f"argument of {caller.__name__}", unknown[0], valid)
+            except InputError as error:
+                raise UnknownArgument(error) from None
         given = [unit for unit, amount in amounts.items() if amount is not None]
         if len(given) != 1:
             raise InputError(
-                f"give exactly one budget, as one of: {', '.join(amounts)}; "
+                f"give exactly one budget, as one of: {', '.join(UNITS)}; "
                 f"got {' and '.join(given) or 'none'}"
             )
         return given[0]
 
+    def described(self) -> list[object]:
+        """All of it that can change a run's numbers."""
+        prices = vars(self.timing).values() if self.unit == TIME else ()
+        return [self.unit, self.amount, *prices]
+
+    def charge(self, spent: Mapping[str, np.ndarray]) -> float:
+        """These costs in the budget's unit."""
+        if self.timing is None or self.unit != TIME:
+            return spent[self.unit].item()
+        return float(f"{self.timing.seconds(spent):.14g}")  # or three tenths would exceed 0.3
+
     def iterations(self, method: str, spent: Callable[[int], float]) -> int:
         """The most iterations k for which `spent(k)` stays within the budget."""
-        unit, amount = self
+        unit, amount = self.unit, self.amount
         if (first := spent(1)) > amount:
+            needed = first if unit == TIME else math.ceil(first)
             raise InputError(
                 f"a budget of {amount:,} {unit} is too small for one iteration of {method}, "
-                f"which needs {np.ceil(first):.0f}; give at least that many {unit}"
+                f"which needs {needed}; give at least that many {unit}"
             )
         enough = 2
         while spent(enough) <= amount and enough <= MOST_ITERATIONS:

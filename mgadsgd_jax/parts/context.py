@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
-from mgadsgd_jax.base.units import UNITS
+from mgadsgd_jax.base.units import COUNTED
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.oracles import Batch
 from mgadsgd_jax.parts.budget import Budget
@@ -68,7 +68,7 @@ class Context:
 
     def charged(self, recursion: Recursion, iterations: int) -> float:
         """What so many iterations cost, in the budget's unit."""
-        return self.spent(recursion, np.array(iterations))[self.budget.unit].item()
+        return self.budget.charge(self.spent(recursion, np.array(iterations)))
 
     def spent(self, recursion: Recursion, iterations: np.ndarray) -> dict[str, np.ndarray]:
         """A node's total, in every unit. A full gradient costs the mean node's rows."""
@@ -80,7 +80,8 @@ class Context:
         if np.any(passes := recursion.full_gradients(iterations)):
             samples = samples + passes * shard
         bits = recursion.bits(cost, self.problem.d)
-        return dict(zip(UNITS, (iterations, cost.rounds, cost.vectors, samples, bits), strict=True))
+        counts = iterations, cost.rounds, cost.vectors, samples, bits
+        return dict(zip(COUNTED, counts, strict=True))
 
     def _constant(self, name: str) -> float:
         if (value := getattr(self.problem, name)) is None:

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError, choose
+from mgadsgd_jax.driver.trace import main_metric
 from mgadsgd_jax.plot.lines import AXIS_LABELS
 from mgadsgd_jax.plot.style import as_text, axes_or_new
-from mgadsgd_jax.results import Results, statistics
+from mgadsgd_jax.results import Results
 from mgadsgd_jax.results.tables import rounded
 
 if TYPE_CHECKING:
@@ -32,10 +33,10 @@ def heatmap(
             "with select(...) or, on the command line, --where"
         )
     ys, xs = (_ordered({place[axis] for place in cells}) for axis in (0, 1))
-    metric = metric or statistics.main_metric(results.cells[0].trace)
+    metric = metric or main_metric(results.cells[0].trace.metrics)
     values = np.full((len(ys), len(xs)), np.nan)
     for (row, column), trace in cells.items():
-        values[ys.index(row), xs.index(column)] = statistics.curve(trace, metric)[:, -1].mean()
+        values[ys.index(row), xs.index(column)] = trace.curve(metric)[:, -1].mean()
 
     ax, diverged = axes_or_new(ax), np.isinf(values)
     layout: dict[str, Any] = {"origin": "lower", "aspect": "auto"}

@@ -8,7 +8,7 @@ import numpy as np
 
 from mgadsgd_jax.base.errors import InputError, choose, expect
 from mgadsgd_jax.base.units import COSTS, UNITS
-from mgadsgd_jax.driver.trace import Trace, plain_bits
+from mgadsgd_jax.driver.trace import Trace, main_metric, plain_bits
 from mgadsgd_jax.plot.style import GREY, as_text, axes_or_new, line_style
 from mgadsgd_jax.problems import Problem
 from mgadsgd_jax.results import Cell, Results, statistics
@@ -19,13 +19,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 AXIS_LABELS = {
-    "iterations": "iterations",
-    "rounds": "gossip rounds",
-    "vectors": "vectors sent per node",
-    "samples": "samples per node",
-    "bits": "bits sent per node",
+    **UNITS,
     "gap": r"$f(\bar x) - f^*$",
     "worst_gap": r"$\max_i f(x_i) - f^*$",
+    "node_gap": r"$\frac{1}{n}\sum_i f(x_i) - f^*$",
+    "distance": r"$\frac{1}{n}\sum_i \|x_i - x^*\|^2$",
+    "gradient_norm": r"$\|\nabla f(\bar x)\|$",
     "consensus": r"$\|\Pi X\|^2 / n$",
 }
 BANDS = {"ci": "mean and 95% confidence band", "quantiles": "median and 10–90% band"}
@@ -47,7 +46,7 @@ def curves(
     """Draw a curve for each trace, and return the axes.
 
     Args:
-        x: "rounds", "vectors", "samples", "bits" or "iterations".
+        x: "rounds", "vectors", "samples", "bits", "iterations" or "seconds".
         y: a recorded metric, such as "gap" (the default), "worst_gap" or "consensus".
         band: "ci" for the mean with its 95% confidence band; "quantiles" for the median with
             the 10% to 90% range; None for the mean alone.
@@ -65,7 +64,7 @@ def curves(
     if not len(results) or (labels is not None and len(labels) != len(results)):
         raise InputError("give at least one trace to draw, and one label for each if any")
     own_figure = ax is None
-    ax, y = axes_or_new(ax), y or statistics.main_metric(results.cells[0].trace)
+    ax, y = axes_or_new(ax), y or main_metric(results.cells[0].trace.metrics)
     names = labels or _names(results)
     for cell, name, style in zip(results, names, _styles(results), strict=True):
         _draw(ax, cell.trace, x, y, band, as_text(name), style)
@@ -134,7 +133,7 @@ def caption(results: Results, band: str | None) -> str | None:
 def _draw(
     ax: "Axes", trace: Trace, x: str, y: str, band: str | None, name: str, style: dict[str, Any]
 ) -> None:
-    costs, values = getattr(trace, x), statistics.curve(trace, y)
+    costs, values = getattr(trace, x), trace.curve(y)
     if band == "quantiles":
         centre, low, high = (statistics.quantile(values, share) for share in (0.5, 0.1, 0.9))
     else:

@@ -91,6 +91,15 @@ def checked_constants(
     return L, mu, f_star
 
 
+def checked_minimiser(x_star: PyTree, x0: PyTree) -> PyTree:
+    if x_star is None:
+        return None
+    x_star = copied_arrays("x_star", x_star, floating=False)
+    if jax.tree.map(np.shape, x_star) != (shapes := jax.tree.map(np.shape, x0)):
+        raise InputError(f"x_star must be shaped like the start: {shapes}")
+    return x_star
+
+
 def count_rows(data: PyTree) -> int:
     """The length that all of `data`'s arrays share."""
     shapes = [(path, np.shape(leaf)) for path, leaf in jax.tree.leaves_with_path(data)]

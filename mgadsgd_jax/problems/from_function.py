@@ -17,7 +17,7 @@ from mgadsgd_jax.oracles.function import (
     FunctionOracle,
 )
 from mgadsgd_jax.problems.base import Problem
-from mgadsgd_jax.problems.checks import checked_constants, copied_arrays
+from mgadsgd_jax.problems.checks import checked_constants, checked_minimiser, copied_arrays
 from mgadsgd_jax.problems.metrics import check_result
 
 ESTIMATE_SAMPLES = 256
@@ -31,6 +31,7 @@ def from_function(
     L: float | None = None,
     mu: float | None = None,
     f_star: float | None = None,
+    x_star: PyTree = None,
 ) -> Problem:
     """Minimise the mean over the nodes of E f(x, node, key).
 
@@ -42,6 +43,7 @@ def from_function(
         f: one sample of a node's loss. `node` is a traced integer, from 0, and `key` a JAX key.
         x0: where every node starts: an array, or a pytree of them.
         L, mu, f_star: the constants, if you know them. A method that needs one asks for it.
+        x_star: the minimiser, if you know it. The metric `distance` needs it.
     """
     x0, arguments = copied_arrays("x0", x0, floating=True), (np.int32(0), jax.random.key(0))
     try:
@@ -54,7 +56,9 @@ def from_function(
     program = trace(f, x0, *arguments).jaxpr
     noisy = any(used is program.invars[-1] for step in program.eqns for used in step.invars)
     function = Function(x0, np.arange(whole("nodes", nodes), dtype=np.int32), f)
-    return FunctionProblem(function, noisy, *checked_constants(L, mu, f_star))
+    return FunctionProblem(
+        function, noisy, *checked_constants(L, mu, f_star), checked_minimiser(x_star, x0)
+    )
 
 
 class FunctionProblem(Problem):
@@ -65,9 +69,10 @@ class FunctionProblem(Problem):
         L: float | None,
         mu: float | None,
         f_star: float | None,
+        x_star: PyTree,
     ) -> None:
         self._function, self.n, self.noisy = function, len(function.nodes), noisy
-        self.L, self.mu, self.f_star = L, mu, f_star
+        self.L, self.mu, self.f_star, self.x_star = L, mu, f_star, x_star
         self.description = f"a function of {self.d:,} parameters on {self.n:,} nodes"
 
     @property

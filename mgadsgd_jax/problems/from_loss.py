@@ -16,7 +16,13 @@ from mgadsgd_jax.oracles.autodiff import AutodiffMeter, AutodiffOracle, Model
 from mgadsgd_jax.oracles.shards import Shards
 from mgadsgd_jax.oracles.training import TrainingMeter, TrainingOracle
 from mgadsgd_jax.problems.base import Problem, Terms, Workload
-from mgadsgd_jax.problems.checks import checked_constants, copied_arrays, count_rows, label_column
+from mgadsgd_jax.problems.checks import (
+    checked_constants,
+    checked_minimiser,
+    copied_arrays,
+    count_rows,
+    label_column,
+)
 from mgadsgd_jax.problems.metrics import check_result, checked_metrics
 from mgadsgd_jax.problems.splits import split_rows
 
@@ -38,6 +44,7 @@ def from_loss(
     L: float | None = None,
     mu: float | None = None,
     f_star: float | None = None,
+    x_star: PyTree = None,
     seed: int = 0,
 ) -> "LossProblem":
     """Minimise `loss(params, data)`, with the rows of `data` dealt to the nodes.
@@ -59,6 +66,7 @@ def from_loss(
             take `(params, state)`.
         L, mu, f_star: the constants, if you know them. A method that needs one asks for it.
             Use `mu=0` for a model that is not strongly convex.
+        x_star: the minimiser, if you know it. The metric `distance` needs it.
     """
     params, data = (
         copied_arrays("params", params, floating=True),
@@ -77,7 +85,7 @@ def from_loss(
     _check_loss(loss if state is None else model.value, params, probe)
     named = checked_metrics(metrics or {}, *model.arguments(params))
     meter = (AutodiffMeter if state is None else TrainingMeter)(model, f_star, named)
-    return LossProblem(meter, shards, L, mu)
+    return LossProblem(meter, shards, L, mu, checked_minimiser(x_star, params))
 
 
 class LossProblem(Problem):
@@ -90,13 +98,18 @@ class LossProblem(Problem):
     rows: int
 
     def __init__(
-        self, meter: AutodiffMeter, shards: list[np.ndarray], L: float | None, mu: float | None
+        self,
+        meter: AutodiffMeter,
+        shards: list[np.ndarray],
+        L: float | None,
+        mu: float | None,
+        x_star: PyTree,
     ) -> None:
         self._meter, self._model = meter, meter.model
         self.shards, self.n, self.rows = tuple(shards), len(shards), sum(map(len, shards))
         self._trains = self._model.state is not None
         self.noisy = self.rows > self.n or self._trains
-        self.L, self.mu, self.f_star = L, mu, meter.f_star
+        self.L, self.mu, self.f_star, self.x_star = L, mu, meter.f_star, x_star
         self.description = (
             f"a loss of {self.d:,} parameters, {self.rows:,} rows on {self.n:,} nodes"
         )

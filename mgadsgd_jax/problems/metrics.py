@@ -6,7 +6,7 @@ import jax
 
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.types import Array, PyTree, Real
-from mgadsgd_jax.base.units import UNITS
+from mgadsgd_jax.base.units import COUNTED
 from mgadsgd_jax.oracles.base import ERRORS
 
 Metric = Callable[[PyTree], Real | Array]
@@ -15,7 +15,7 @@ Named = tuple[tuple[str, Metric], ...]
 # A metric of one of these names would overwrite a record, or a column of the tables.
 TAKEN_NAMES = (
     *ERRORS,
-    *UNITS,
+    *COUNTED,
     *("consensus", "seed", "diverged"),
     *("method", "label", "problem", "graph", "budget"),
 )
@@ -25,11 +25,15 @@ def checked_metrics(metrics: object, *arguments: PyTree, arrays: bool = False) -
     if not isinstance(metrics, Mapping):
         raise InputError("metrics must map names to functions, as in {'accuracy': accuracy}")
     for name, function in metrics.items():
-        plain = isinstance(name, str) and not name.startswith(("worst_", "lowest_", "highest_"))
-        if not plain or name in TAKEN_NAMES:
-            raise InputError(f"a metric cannot be called {name!r}; choose a name like 'test_loss'")
+        check_name(name)
         check_result(f"metrics[{name!r}]", function, *arguments, arrays=arrays)
     return tuple(sorted(metrics.items()))
+
+
+def check_name(name: object) -> None:
+    plain = isinstance(name, str) and not name.startswith(("worst_", "lowest_", "highest_"))
+    if not plain or name in TAKEN_NAMES:
+        raise InputError(f"a metric cannot be called {name!r}; choose a name like 'test_loss'")
 
 
 def check_result(name: str, function: object, *arguments: PyTree, arrays: bool = False) -> None:

@@ -1,7 +1,7 @@
 """Results: statistics over seeds, tables, and folders of stored traces."""
 
 from mgadsgd_jax.results.collection import Cell, Results
-from mgadsgd_jax.results.statistics import cost_to_reach
+from mgadsgd_jax.results.goals import cost_to_reach
 from mgadsgd_jax.results.store import load
 from mgadsgd_jax.results.tables import format_table, write_table
 

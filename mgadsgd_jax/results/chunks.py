@@ -15,7 +15,7 @@ import numpy as np
 
 from mgadsgd_jax import __version__
 from mgadsgd_jax.base.errors import InputError
-from mgadsgd_jax.base.units import UNITS
+from mgadsgd_jax.base.units import COUNTED
 from mgadsgd_jax.driver import Trace
 
 # Version 1 has no bits, and its methods sent only plain vectors. Up to 2, a gap can be wrong.
@@ -36,7 +36,7 @@ def encode(trace: Trace, provenance: dict[str, Any]) -> bytes:
         **provenance,
         "versions": versions(),
     }
-    arrays = {name: getattr(trace, name) for name in (*UNITS, "seeds", "diverged_at")}
+    arrays = {name: getattr(trace, name) for name in (*COUNTED, "seeds", "diverged_at")}
     arrays |= {_METRIC + name: values for name, values in trace.metrics.items()}
     for place, leaf in jax.tree.leaves_with_path(trace.x):
         name = _LEAF + jax.tree_util.keystr(place, simple=True, separator=".") if place else "x"
@@ -53,7 +53,7 @@ def decode(content: bytes, name: Any = "a chunk") -> Trace:
         with np.load(io.BytesIO(content), allow_pickle=False) as stored:
             about = json.loads(stored["about"].item())
             check_version(about["format_version"], name)
-            units = [unit for unit in UNITS if unit != "bits" or about["format_version"] > 1]
+            units = [unit for unit in COUNTED if unit != "bits" or about["format_version"] > 1]
             return Trace(
                 **{field: about[field] for field in _DESCRIPTION},
                 **{field: stored[field] for field in (*units, "seeds", "diverged_at")},

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mgadsgd_jax.base.errors import InputError, choose
-from mgadsgd_jax.base.units import UNITS
-from mgadsgd_jax.driver import Trace
+from mgadsgd_jax.base.units import Timing
+from mgadsgd_jax.driver.trace import Trace, main_metric
 from mgadsgd_jax.results import statistics
+from mgadsgd_jax.results.goals import Goal, warn_once
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,6 +78,11 @@ class Results:
             cells = tuple(cell for cell in cells if cell.config.get(name) in wanted)
         return Results(cells)
 
+    def with_timing(self, timing: Timing | None) -> "Results":
+        """The same results, with their costs in simulated seconds too."""
+        cells = (dataclasses.replace(c, trace=c.trace.with_timing(timing)) for c in self)
+        return dataclasses.replace(self, cells=tuple(cells))
+
     def table(self) -> "pd.DataFrame":
         """Every number: a row for each configuration, seed and record."""
 
@@ -84,7 +90,7 @@ class Results:
             seeds, records = len(trace.seeds), len(trace.rounds)
             return {
                 "seed": np.repeat(trace.seeds, records),
-                **{unit: np.tile(getattr(trace, unit), seeds) for unit in UNITS},
+                **{unit: np.tile(getattr(trace, unit), seeds) for unit in trace.units},
                 **{name: values.ravel() for name, values in trace.scalars.items()},
                 "diverged": np.repeat(trace.diverged, records),
             }
@@ -97,7 +103,7 @@ class Results:
         """Statistics over seeds: a row for each configuration and record."""
 
         def rows(trace: Trace) -> dict[str, ArrayLike]:
-            columns = {unit: getattr(trace, unit) for unit in UNITS}
+            columns = {unit: getattr(trace, unit) for unit in trace.units}
             for name, values in trace.scalars.items():
                 described = _describe(values, confidence, quantiles)
                 columns |= {f"{name}_{key}": column for key, column in described.items()}
@@ -112,27 +118,32 @@ class Results:
         unit: str = "rounds",
         *,
         relative: bool = False,
+        metric: str | None = None,
+        maximize: bool = False,
+        rule: str = "first",
         confidence: float = 0.95,
         quantiles: Sequence[float] = (0.1, 0.9),
     ) -> "pd.DataFrame":
-        """A row for each configuration: `final_gap` (the mean), its spread, and what was spent.
+        """A row for each configuration: each metric's final mean and interval, and what was spent.
 
-        With a `target` gap, `reached` counts the seeds that got there, and `rounds_to_target`
-        (or another `unit`) is the median cost, with those that did not counted as infinite.
+        With a `target`, `reached` counts the seeds that got there, and `rounds_to_target` (or
+        another `unit`) is the median cost, with those that did not counted as infinite. The
+        other arguments are those of `cost_to_reach`.
         """
+        goal = Goal(target, unit, relative, metric, maximize, rule)
+        warn_once(goal.luck(cell.trace) for cell in self)
 
         def row(trace: Trace) -> dict[str, list[object]]:
-            main = statistics.main_metric(trace)
-            final = _describe(trace.metrics[main][:, -1], confidence, quantiles)
-            columns: dict[str, object] = {f"final_{main}": final.pop("mean")}
-            columns |= {f"final_{main}_{key}": value for key, value in final.items()}
-            for name, values in trace.scalars.items():
-                columns.setdefault(f"final_{name}", values[:, -1].astype(float).mean())
+            main, columns = metric or main_metric(trace.metrics), dict[str, object]()
+            for name, values in {main: trace.curve(main), **trace.scalars}.items():
+                final = _describe(values[:, -1], confidence, quantiles)
+                for key in final if name in (main, "gap") else ("mean", "ci_low", "ci_high"):
+                    columns[f"final_{name}" + f"_{key}" * (key != "mean")] = final[key]
             if target is not None:
-                costs = statistics.cost_to_reach(trace, target, unit, relative=relative)
+                costs = goal.costs(trace)
                 columns["reached"] = np.isfinite(costs).sum()
                 columns[f"{unit}_to_target"] = statistics.quantile(costs, 0.5)
-            columns |= {unit: getattr(trace, unit)[-1] for unit in UNITS}
+            columns |= {unit: getattr(trace, unit)[-1] for unit in trace.units}
             columns |= {"seeds": len(trace.seeds), "diverged": trace.diverged.sum()}
             columns |= {"status": trace.status, "parameters": json.dumps(trace.parameters)}
             return {name: [value] for name, value in columns.items()}
@@ -140,29 +151,31 @@ class Results:
         return self._stack(row)
 
     def best(
-        self, target: float | None = None, unit: str = "rounds", *, relative: bool = False
+        self,
+        target: float | None = None,
+        unit: str = "rounds",
+        *,
+        relative: bool = False,
+        metric: str | None = None,
+        maximize: bool = False,
+        rule: str = "first",
     ) -> "Results":
-        """Each method's best cell in each setting, with a warning if it lies at a grid's edge.
+        """Each method's best cell in each setting. The arguments are those of `cost_to_reach`.
 
-        The best has the least mean final gap or, given a `target`, the least mean cost to reach
-        it. Its numbers flatter it, since they chose it: `mg.tune` reports on fresh seeds.
+        The best has the best mean final value or, given a `target`, the least mean cost to reach
+        it. Its numbers flatter it, since they chose it: `mg.tune` reports on fresh seeds. A
+        warning tells of a winner at a grid's edge, by luck, or with its nodes far apart.
         """
-
-        def score(cell: Cell) -> tuple[float, ...]:
-            trace = cell.trace
-            final = statistics.curve(trace)[:, -1].mean()
-            if target is None:
-                return trace.diverged.sum(), final
-            costs = statistics.cost_to_reach(trace, target, unit, relative=relative)
-            return trace.diverged.sum(), np.isinf(costs).sum(), costs.mean(), final
-
+        goal = Goal(target, unit, relative, metric, maximize, rule)
         rivals: dict[str, list[Cell]] = {}
         for cell in self:
             rivals.setdefault(repr((cell.trace.method, cell.setting)), []).append(cell)
-        winners = [min(cells, key=score) for cells in rivals.values()]
+        winners = [min(cells, key=lambda c: goal.score(c.trace)) for cells in rivals.values()]
         for winner, cells in zip(winners, rivals.values(), strict=True):
             for message in _edges(winner, cells):
                 warnings.warn(message, RuntimeWarning, stacklevel=2)
+        for doubt in (goal.luck, goal.disagreement):
+            warn_once(doubt(winner.trace) for winner in winners)
         return Results(tuple(winners))
 
     def varying(self) -> list[str]:

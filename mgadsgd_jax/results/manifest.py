@@ -14,7 +14,7 @@ from mgadsgd_jax.results import chunks
 from mgadsgd_jax.results.atomic import write_atomically
 
 _PARTS = ("setting", "options", "conditions", "recipe")
-_OPTIONAL = ("functions", "tracer")
+_OPTIONAL = ("functions", "tracer", "timing")
 EARLIER = "an earlier release"  # the `tracer` of an entry from format version 1 or 2
 
 
@@ -33,6 +33,7 @@ class Entry:
     functions: dict[str, str] = dataclasses.field(default_factory=dict)  # the user's, as digests
     tracer: str = ""  # digests of programs can be compared only if this is the same
     stored_as: str | None = None
+    timing: dict[str, float] | None = None  # it decides only the seconds, which are not stored
     users_problem: bool = False  # it is not stored
 
     @cached_property
@@ -105,4 +106,5 @@ def _entry(cell: dict[str, Any], version: int) -> Entry:
         tracer = EARLIER
         if "metrics" in conditions:  # a digest followed their names
             conditions["metrics"] = conditions["metrics"][:-1]
-    return Entry(setting, options, conditions, recipe, functions, tracer, cell["id"])
+    content = conditions, recipe, functions, tracer
+    return Entry(setting, options, *content, stored_as=cell["id"], timing=cell.get("timing"))

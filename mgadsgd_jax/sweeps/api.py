@@ -7,40 +7,41 @@ from typing import Any
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.keys import as_key
 from mgadsgd_jax.base.types import PyTree
-from mgadsgd_jax.base.units import UNITS
+from mgadsgd_jax.base.units import Timing
+from mgadsgd_jax.core.measures import Metrics, Requested
 from mgadsgd_jax.core.stops import Recording
 from mgadsgd_jax.driver.api import seed_numbers
 from mgadsgd_jax.networks import Network
-from mgadsgd_jax.parts.budget import Budget
+from mgadsgd_jax.parts.budget import Budget, takes_a_budget
 from mgadsgd_jax.problems.metrics import Metric
 from mgadsgd_jax.results import Results
 from mgadsgd_jax.results.checkpoints import EVERY_SECONDS
+from mgadsgd_jax.results.goals import Goal
 from mgadsgd_jax.sweeps.execute import Running, execute
 from mgadsgd_jax.sweeps.grid import Scenario, Task, choices, method_grid, tasks_of
 from mgadsgd_jax.sweeps.tuning import Tuning
 
 
+@takes_a_budget
 def sweep(
     methods: Any,
     problems: Any,
     networks: Any,
     *,
-    rounds: Any = None,
-    iterations: Any = None,
-    vectors: Any = None,
-    samples: Any = None,
-    bits: Any = None,
     seeds: int | Sequence[int] = 1,
     key: Any = 0,
     records: Recording = 200,
     x0: PyTree = None,
-    metrics: Mapping[str, Metric] | None = None,
+    metrics: Metrics = None,
+    node_metrics: Mapping[str, Metric] | None = None,
+    timing: Timing | None = None,
     worst: bool = False,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
     devices: Sequence[Any] | None = None,
     spread: str = "seeds",
     checkpoint_every: float = EVERY_SECONDS,
+    **budget: Any,
 ) -> Results:
     """Run every method on every problem and network. Each cell equals its own `mg.run`.
 
@@ -52,21 +53,23 @@ def sweep(
             which each list is swept, or a list of those.
         problems, networks: one, a list, or a mapping from a name for tables to each. A problem
             may be a function of the number of nodes, to serve networks of several sizes.
-        rounds, iterations, vectors, samples, bits: the budget, in one unit; a list is swept.
+        rounds, vectors, samples, bits, iterations, seconds: the budget; a list is swept.
         out: a folder that keeps each chunk as it finishes. The same call again resumes, and a
             widened grid, or more seeds, runs only what is new.
         checkpoint_every: with `out`, the seconds between two saves of a chunk under way.
 
     The other arguments are those of `mg.run`.
     """
-    budgets = dict(zip(UNITS, (iterations, rounds, vectors, samples, bits), strict=True))
+    budgets = budgets_of(budget, timing, sweep)
+    requested = Requested.of(metrics, node_metrics, worst)
     numbers, key = seed_numbers(seeds), as_key(key)
-    tasks = _tasks(methods, problems, networks, budgets, len(numbers), records, metrics, worst)
+    tasks = _tasks(methods, problems, networks, budgets, len(numbers), records, requested)
     return execute(
         tasks, numbers, key, Running(out, x0, progress, devices, spread, checkpoint_every)
     )
 
 
+@takes_a_budget
 def tune(
     methods: Any,
     problems: Any,
@@ -77,21 +80,22 @@ def tune(
     target: float | None = None,
     unit: str = "rounds",
     relative: bool = False,
+    metric: str | None = None,
+    maximize: bool = False,
+    rule: str = "first",
     key: Any = 0,
     records: Recording = 200,
-    rounds: Any = None,
-    iterations: Any = None,
-    vectors: Any = None,
-    samples: Any = None,
-    bits: Any = None,
     x0: PyTree = None,
-    metrics: Mapping[str, Metric] | None = None,
+    metrics: Metrics = None,
+    node_metrics: Mapping[str, Metric] | None = None,
+    timing: Timing | None = None,
     worst: bool = False,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
     devices: Sequence[Any] | None = None,
     spread: str = "seeds",
     checkpoint_every: float = EVERY_SECONDS,
+    **budget: Any,
 ) -> Results:
     """Each method's best configuration, chosen on `seeds` and reported on fresh ones.
 
@@ -99,32 +103,39 @@ def tune(
 
     Args:
         fresh_seeds: how many seeds to report on; as many as `seeds` unless given.
-        target, unit, relative: choose by the cost to reach this gap, not by the final gap;
-            see `Results.best`.
+        metric, maximize: what to choose by; the gap, or else the loss, unless given.
+        target, unit, relative, rule: choose by the cost to reach this value, not by the final
+            one; see `mg.results.cost_to_reach`.
 
     The other arguments are those of `mg.sweep`. Fresh seeds are stored under `out`/tuned.
     """
-    budgets = dict(zip(UNITS, (iterations, rounds, vectors, samples, bits), strict=True))
+    budgets = budgets_of(budget, timing, tune)
+    requested = Requested.of(metrics, node_metrics, worst).including(metric)
     numbers, key = seed_numbers(seeds), as_key(key)
-    tuning = Tuning(fresh_seeds, target, unit, relative)
-    tasks = _tasks(methods, problems, networks, budgets, len(numbers), records, metrics, worst)
+    tuning = Tuning(Goal(target, unit, relative, metric, maximize, rule), fresh_seeds)
+    tasks = _tasks(methods, problems, networks, budgets, len(numbers), records, requested)
+    tuning.check(tasks)
     how = Running(out, x0, progress, devices, spread, checkpoint_every)
     return tuning.confirm(tasks, execute(tasks, numbers, key, how), key, how)
+
+
+def budgets_of(
+    amounts: Mapping[str, Any], timing: Timing | None, caller: Callable[..., Any]
+) -> list[Budget]:
+    unit = Budget.unit_of(amounts, caller)
+    return [Budget.of({unit: amount}, timing) for amount in choices(unit, amounts[unit])]
 
 
 def _tasks(
     methods: Any,
     problems: Any,
     networks: Any,
-    amounts: dict[str, Any],
+    budgets: Sequence[Budget],
     seeds: int,
     records: Recording,
-    metrics: Mapping[str, Metric] | None,
-    worst: bool,
+    requested: Requested,
 ) -> list[Task]:
     problems, networks = _named("problems", problems), _named("networks", networks)
-    unit = Budget.unit_of(amounts)
-    budgets = [Budget.one_of(**{unit: amount}) for amount in choices(unit, amounts[unit])]
     grid = method_grid(methods, len(problems) * len(networks) * len(budgets), seeds)
     scenarios = []
     for problem_name, problem in problems.items():
@@ -133,7 +144,7 @@ def _tasks(
             for budget in budgets:
                 labels = {"problem": problem_name, "graph": graph, "budget": budget.amount}
                 where = sized(network), network, budget, labels, records
-                scenarios.append(Scenario(*where, metrics=metrics, worst=worst))
+                scenarios.append(Scenario(*where, requested=requested))
     return tasks_of(scenarios, grid)
 
 

@@ -5,7 +5,6 @@ import dataclasses
 import json
 import logging
 import os
-import warnings
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -24,6 +23,7 @@ from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.driver.processes import agreed, agreed_bytes, leads, spans_processes
 from mgadsgd_jax.results import Cell, Results, chunks
 from mgadsgd_jax.results.checkpoints import EVERY_SECONDS, Checkpoint, unfinished
+from mgadsgd_jax.results.goals import warn_once
 from mgadsgd_jax.results.manifest import Entry
 from mgadsgd_jax.results.store import Store
 from mgadsgd_jax.sweeps import reuse
@@ -77,7 +77,10 @@ def execute(tasks: Sequence[Task], seeds: np.ndarray, key: jax.Array, how: Runni
                     done[place].append(trace)
                 if checkpoint:
                     checkpoint.remove()
-    traces = [chunks.join(parts, seeds) for parts in done]
+    traces = [
+        chunks.join(parts, seeds).with_timing(task.plan.context.budget.timing)
+        for parts, task in zip(done, tasks, strict=True)
+    ]
     _warn(tasks, traces)
     pairs = zip(tasks, traces, strict=True)
     return Results(tuple(Cell(task.labels, trace.options, trace) for task, trace in pairs))
@@ -138,6 +141,4 @@ def _warn(tasks: Sequence[Task], traces: Sequence[Trace]) -> None:
     floors = [floor_message(trace, task.plan.problem) for task, trace in pairs]
     cautions = [task.plan.caution for task in tasks]
     for messages in ([trace.message for trace in traces], floors, cautions):
-        if said := [message for message in messages if message]:
-            more = f" (likewise {len(said) - 1} more configurations)" if len(said) > 1 else ""
-            warnings.warn(said[0] + more, RuntimeWarning, stacklevel=4)
+        warn_once(messages, stacklevel=5)

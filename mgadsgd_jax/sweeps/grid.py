@@ -12,6 +12,7 @@ import numpy as np
 from mgadsgd_jax import methods
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.core import Plan
+from mgadsgd_jax.core.measures import Requested
 from mgadsgd_jax.core.plan import Memo
 from mgadsgd_jax.core.stops import Recording
 from mgadsgd_jax.methods import Method
@@ -19,7 +20,6 @@ from mgadsgd_jax.networks import Network
 from mgadsgd_jax.parts.budget import Budget
 from mgadsgd_jax.problems import Problem
 from mgadsgd_jax.problems.held_out import HeldOut
-from mgadsgd_jax.problems.metrics import Metric
 
 MOST_CONFIGURATIONS = 10_000
 MOST_RUNS = 1_000_000  # configurations × seeds
@@ -35,12 +35,11 @@ class Scenario:
     labels: dict[str, Any]
     records: Recording = 200
     held_out: HeldOut | None = None
-    metrics: Mapping[str, Metric] | None = None
-    worst: bool = False
+    requested: Requested = dataclasses.field(default_factory=Requested)
 
     def plan(self, method: Method, memo: Memo) -> Plan:
         where = self.problem, self.network, self.budget, self.records
-        return Plan.of(method, *where, metrics=self.metrics, worst=self.worst, memo=memo)
+        return Plan.of(method, *where, self.requested, memo=memo)
 
 
 @dataclasses.dataclass(frozen=True)

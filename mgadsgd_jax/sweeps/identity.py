@@ -35,20 +35,23 @@ def entry_of(job: Job, setting: dict[str, Any], memo: Memo) -> Entry:
     plan, extras = job.plan, job.extras
     problem, network = plan.problem, plan.context.network
     start = None if extras.x0 is None else digest(jax.tree.leaves(extras.x0))
-    optional = {"target": extras.target, "x0": start, "metrics": plan.measures.names}
+    named = extras.target is not None and extras.metric
+    target = [extras.target, extras.metric, extras.maximize] if named else extras.target
+    optional = {"target": target, "x0": start, "metrics": plan.requested.names}
     conditions = {
         "data": memo.once((problem, Entry), lambda: digest(problem.content())),
         "network": memo.once((network, Entry), partial(_network_hash, network)),
-        "budget": list(plan.context.budget),
+        "budget": plan.context.budget.described(),
         "records": plan.records,
         "key": jax.random.key_data(job.key).tolist(),
         "precision": jax.dtypes.canonicalize_dtype(float).name,
-        "worst": plan.measures.worst,
+        "worst": plan.requested.worst,
         **{name: value for name, value in optional.items() if value},
     }
     options, tracer = plan.method.described_options, _tracer() if plan.program else ""
+    timing = vars(plan.context.budget.timing) if plan.context.budget.timing else None
     content = conditions, _recipe(plan), _functions(plan), tracer
-    return Entry(setting, options, *content, users_problem=not problem.built_in)
+    return Entry(setting, options, *content, users_problem=not problem.built_in, timing=timing)
 
 
 def _recipe(plan: Plan) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mgadsgd_jax import methods
 from mgadsgd_jax.base.host import cores
-from mgadsgd_jax.base.units import UNITS
+from mgadsgd_jax.base.units import COUNTED
 from mgadsgd_jax.core.plan import Memo, Plan
 from mgadsgd_jax.driver import Trace
 from mgadsgd_jax.driver.job import Job
@@ -99,7 +99,7 @@ class Repetition:
     def _gave(self, stored: Trace) -> bool:
         stops = self._job.plan.stops[: len(stored.iterations)]
         (again,) = _alone(self._job, stored.seeds[0], stops).run()
-        if not all(np.array_equal(getattr(again, unit), getattr(stored, unit)) for unit in UNITS):
+        if not all(np.array_equal(getattr(again, unit), getattr(stored, unit)) for unit in COUNTED):
             return False
         leaves = stored.x.values() if isinstance(stored.x, dict) else [stored.x]
         now = _named(again.metrics, jax.tree.leaves(again.x), 0)
@@ -133,8 +133,7 @@ def _was_edited(old: Entry, new: Entry, like: Job, memo: Memo) -> bool:
         plan = Plan.of(
             methods.get(old.recipe["method"], **old.options),
             *(plan.problem, plan.context.network, plan.context.budget, plan.records),
-            metrics=dict(plan.measures.metrics),
-            worst=plan.measures.worst,
+            plan.requested,
             memo=memo,
         )
     except (

@@ -7,9 +7,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from mgadsgd_jax.base.errors import choose, positive, whole
-from mgadsgd_jax.base.units import UNITS
+from mgadsgd_jax.base.errors import InputError, whole
+from mgadsgd_jax.base.units import TIME
 from mgadsgd_jax.results import Results
+from mgadsgd_jax.results.goals import Goal
 from mgadsgd_jax.sweeps.execute import Running, execute
 from mgadsgd_jax.sweeps.grid import Task
 
@@ -19,23 +20,22 @@ TUNED = "tuned"  # the subfolder for the winners' fresh seeds, which must not mi
 class Tuning:
     """How to choose among a sweep's configurations. It is checked before the sweep runs."""
 
-    def __init__(
-        self,
-        fresh_seeds: Any = None,
-        target: Any = None,
-        unit: str = "rounds",
-        relative: bool = False,
-    ) -> None:
+    def __init__(self, goal: Goal, fresh_seeds: Any = None) -> None:
+        self.goal = goal
         self.fresh_seeds = None if fresh_seeds is None else whole("fresh_seeds", fresh_seeds)
-        self.target = None if target is None else positive("target", target)
-        self.unit, self.relative = choose("unit", unit, UNITS), relative
+
+    def check(self, tasks: Sequence[Task]) -> None:
+        for plan in {task.plan.problem: task.plan for task in tasks}.values():
+            plan.check_metric(self.goal.metric)
+            if self.goal.unit == TIME and plan.context.budget.timing is None:
+                raise InputError("unit='seconds' needs timing=mg.Timing(sample=..., round=...)")
 
     def confirm(
         self, tasks: Sequence[Task], tried: Results, key: jax.Array, how: Running
     ) -> Results:
         """Run the best of `tried` again, on seeds that had no say in the choice."""
         task_of = {id(cell): task for cell, task in zip(tried, tasks, strict=True)}
-        best = tried.best(self.target, self.unit, relative=self.relative)
+        best = tried.best(**vars(self.goal))
         used = tried.cells[0].trace.seeds
         fresh = used.max() + 1 + np.arange(self.fresh_seeds or len(used))
         how = how._replace(out=None if how.out is None else Path(how.out) / TUNED)
