@@ -18,11 +18,11 @@ from mgadsgd_jax.cli.imports import import_files
 from mgadsgd_jax.cli.scenarios import Scenarios
 from mgadsgd_jax.core import Plan
 from mgadsgd_jax.core.measures import Requested
-from mgadsgd_jax.driver import footprint
 from mgadsgd_jax.driver.api import run_job, seed_numbers
 from mgadsgd_jax.driver.extras import Extras
 from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.driver.processes import agreed
+from mgadsgd_jax.oracles import Site
 from mgadsgd_jax.results import Cell, Results, checkpoints
 from mgadsgd_jax.results.atomic import write_atomically
 from mgadsgd_jax.results.checkpoints import Checkpoint
@@ -30,7 +30,8 @@ from mgadsgd_jax.results.store import Store
 from mgadsgd_jax.sweeps.grid import Scenario, tasks_of
 from mgadsgd_jax.sweeps.identity import entries_of
 
-CHEAP_WORST_SECONDS = 10  # per method, as roughly estimated
+CHEAP_WORST = 2e10  # multiplications on a core, which take some seconds
+ROW_WORK = 50  # of a row's logarithm and exponential
 
 
 def run(
@@ -71,8 +72,6 @@ def run(
     if "worst" not in values and not all(map(_worst_is_cheap, jobs)):
         methods = methods[: len(jobs)]
         jobs = jobs_for(worst := False)
-    for job in jobs:
-        job.memory.check()
     if not cluster.leads:
         for job in jobs:  # the leader has the files, and shares what they hold
             if not agreed(0, mesh := job.placement.mesh):
@@ -161,5 +160,8 @@ def _print_results(results: Results, scenario: Scenario) -> None:
 
 
 def _worst_is_cheap(job: Job) -> bool:
-    extra = job.work * (1 - footprint.work(job.plan, False) / footprint.work(job.plan, True))
-    return footprint.seconds(extra, job.placement.platform) <= CHEAP_WORST_SECONDS
+    problem, placement = job.plan.problem, job.placement
+    row_work = problem.workload(job.plan.recursion.batch, Site()).row_work + ROW_WORK
+    points = len(job.plan.stops) * problem.n * placement.blocks(job.count) * placement.block_size
+    work = points * (problem.rows or problem.n) * row_work / placement.mesh.size
+    return work <= CHEAP_WORST * (1 if placement.platform == "cpu" else 100)

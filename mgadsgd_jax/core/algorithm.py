@@ -26,7 +26,7 @@ from mgadsgd_jax.core.model_state import model_state
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Meter, Oracle
 from mgadsgd_jax.parts.budget import MOST_ITERATIONS
-from mgadsgd_jax.parts.recursion import Draws, Recursion
+from mgadsgd_jax.parts.recursion import Draws, Recursion, is_count
 from mgadsgd_jax.problems.checks import finite_array
 
 # Numbers that no iteration and no link has, to fold into a key.
@@ -92,6 +92,7 @@ class Algorithm(Struct):
     centralised: bool = static()
     program: Hashable = static()  # of the user's code, so that a change compiles again
     iterations: int = static(default=0)
+    counts: tuple[int | None, ...] | None = static(default=None)  # see `with_fixed_counts`
 
     def init(self, key: Whole, x0: PyTree = None) -> State:
         """The state at the start: the problem's own, or `x0`, which may have a row per node."""
@@ -115,6 +116,21 @@ class Algorithm(Struct):
         seams = self.meter, self.oracle, self.mixer
         return self.measures(*seams, state.variables.x, state.model_state, deferred)
 
+    def with_fixed_counts(self) -> "Algorithm":
+        """Compiled for these whole-number parameters, such as the depth, and for no others.
+
+        An accelerator waits for the host at each turn of a loop whose length is an argument.
+        """
+        leaves = jax.tree.leaves(self.recursion)
+        return self.replace(counts=tuple(int(a) if is_count(a) else None for a in leaves))
+
+    def settled(self) -> Recursion:
+        if self.counts is None:
+            return self.recursion
+        leaves, shape = jax.tree.flatten(self.recursion)
+        pairs = zip(leaves, self.counts, strict=True)
+        return jax.tree.unflatten(shape, [a if n is None else np.int32(n) for a, n in pairs])
+
     def __repr__(self) -> str:
         kind = type(self.recursion).__name__
         return f"<Algorithm: {kind} on {self.n:,} nodes, {self.iterations:,} iterations>"
@@ -133,7 +149,7 @@ def begin(algorithm: Algorithm, keys: Keys, x0: PyTree) -> State:
 
     X = wrap(jax.tree.map(rows, algorithm.x0 if x0 is None else x0, algorithm.x0))
     mixer = algorithm.clock.at_the_start(algorithm.mixer, keys.network)
-    variables = algorithm.recursion.init(X, algorithm.oracle.at(keys.nodes, AT_THE_START), mixer)
+    variables = algorithm.settled().init(X, algorithm.oracle.at(keys.nodes, AT_THE_START), mixer)
     return State(cast_like(variables, variables), jnp.int32(0), keys)
 
 
@@ -141,7 +157,7 @@ _start = jax.jit(begin, inline=True)
 
 
 def advance(algorithm: Algorithm, state: State) -> State:
-    recursion, (before, k, keys) = algorithm.recursion, state
+    recursion, (before, k, keys) = algorithm.settled(), state
     draws = {"keys": keys.draws(k)} if recursion.draws_random_numbers() else {}
     mixer = algorithm.clock.in_iteration(k, algorithm.mixer, keys.network)
     after = recursion.step(before, k, algorithm.oracle.at(keys.nodes, k), mixer, **draws)

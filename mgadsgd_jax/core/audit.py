@@ -20,7 +20,7 @@ from mgadsgd_jax.base.pytrees import entries, holds_tracer, static, wrap
 from mgadsgd_jax.base.types import PyTree, Real, Rows, Whole
 from mgadsgd_jax.mixers import Gossip, Mixer
 from mgadsgd_jax.oracles import Oracle
-from mgadsgd_jax.parts.recursion import Cost, Draws, Recursion, cost_varies
+from mgadsgd_jax.parts.recursion import Cost, Draws, Recursion, cost_varies, is_count
 from mgadsgd_jax.problems import Problem
 
 MARK = "spends "
@@ -56,7 +56,7 @@ class Audit(NamedTuple):
         keys, mixer = np.zeros((n, 2), np.uint32), MarkingMixer(n, problem.d)
         oracle = MarkingOracle(batch=recursion.batch, keys=keys)
         draws = {"keys": Draws(keys, keys[0])} if recursion.draws_random_numbers() else {}
-        reals = [None if _is_whole(leaf) else leaf for leaf in leaves]
+        reals = [None if is_count(leaf) else leaf for leaf in leaves]
 
         def rebuilt(reals: list[PyTree]) -> Recursion:
             """Whole numbers, such as a depth, stay readable."""
@@ -168,11 +168,6 @@ def _of_equation(equation: JaxprEqn) -> np.ndarray:
 def _in_sequence(tallies: Iterable[np.ndarray]) -> np.ndarray:
     table = np.array([Tally(), *tallies], float)
     return np.where(_ADDS_UP, table.sum(0), table.max(0))
-
-
-def _is_whole(leaf: PyTree) -> bool:
-    whole = isinstance(leaf, int | np.integer) and not isinstance(leaf, bool)
-    return whole and abs(int(leaf)) < 2**31
 
 
 def _value(number: Whole) -> float:

@@ -79,6 +79,10 @@ class Plan:
         settled_for = settled_for or budget
         recursion = method.settle(dataclasses.replace(context, budget=settled_for))
         iterations = context.iterations(recursion)
+        if problem.rows and recursion.batch != "full" and recursion.batch >= 2**31:
+            raise InputError(
+                f"a batch of {recursion.batch:,} rows is too large; use a smaller batch"
+            )
         audit = None
         if not method.definition.built_in:  # the kit's own are counted by its tests
             audit = memo.once((problem, _form(recursion)), lambda: Audit.of(recursion, problem))
@@ -128,12 +132,15 @@ class Plan:
         caution = self.method.definition.caution
         return caution(self.context, self.recursion, self.method.options) if caution else ""
 
-    def algorithm(self, oracle: Oracle, meter: Meter, mixer: Mixer, nodes: int) -> Algorithm:
+    def algorithm(
+        self, oracle: Oracle, meter: Meter, mixer: Mixer, nodes: int, site: Site
+    ) -> Algorithm:
         """On a device that holds so many of the nodes."""
         recursion = fold_all(mixer, self.recursion)
         if cost_varies(self.recursion):
             mixer = for_any_depth(mixer, self.network)
-        return self._assemble(recursion, oracle, meter, mixer, nodes)
+        algorithm = self._assemble(recursion, oracle, meter, mixer, nodes)
+        return algorithm if site.platform == "cpu" else algorithm.with_fixed_counts()
 
     def check_metric(self, metric: str | None) -> None:
         """Refuse, before the run, a metric that it will not record as one number."""

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from functools import partial
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
@@ -53,7 +52,7 @@ def build(
     site = Site(jax.default_backend(), 1, tuned, cores())
     mixer = mixer_for(plan.network, site.platform, tuned).replace(most_rounds=_most_rounds(plan))
     oracle, meter = problem.oracle(plan.recursion.batch, site), problem.meter(site)
-    algorithm = plan.algorithm(oracle, meter, mixer, problem.n)
+    algorithm = plan.algorithm(oracle, meter, mixer, problem.n, site)
     return on_device(algorithm.replace(iterations=plan.iterations))
 
 
@@ -76,19 +75,24 @@ def simulate(
 @partial(jax.jit, static_argnames="records")
 def _simulate(algorithm: Algorithm, start: State, records: int) -> tuple[Curves, State]:
     """A derivative keeps one state per record and those between two records; the rest is redone."""
-    stops = evenly_spaced(algorithm.iterations, records).astype(np.int32)
-    lengths = np.diff(stops, prepend=0)
+    stops = evenly_spaced(algorithm.iterations, records)
+    # A scan for each distance between records, of which there are two at most beside the first 0.
+    # A branch in each iteration would make an accelerator wait for the host.
+    lengths, kinds = np.unique(np.diff(stops, prepend=0), return_inverse=True)
 
     @partial(jax.checkpoint, prevent_cse=False)
-    def until_record(state: State, length: jax.Array) -> tuple[State, Curves]:
-        @partial(jax.checkpoint, prevent_cse=False)
-        def iterate(state: State, turn: jax.Array) -> tuple[State, None]:
-            return lax.cond(turn < length, algorithm.step, lambda same: same, state), None
+    def iterate(state: State, _: None) -> tuple[State, None]:
+        return algorithm.step(state), None
 
-        state = lax.scan(iterate, state, jnp.arange(lengths.max()))[0]
+    def scan(length: int, state: State) -> State:
+        return lax.scan(iterate, state, length=length)[0] if length else state
+
+    @partial(jax.checkpoint, prevent_cse=False)
+    def until_record(state: State, kind: jax.Array) -> tuple[State, Curves]:
+        state = lax.switch(kind, [partial(scan, length) for length in lengths.tolist()], state)
         return state, algorithm.measure(state)
 
-    end, curves = lax.scan(until_record, start, lengths)
+    end, curves = lax.scan(until_record, start, kinds.astype(np.int32))
     return curves, end
 
 

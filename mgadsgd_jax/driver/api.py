@@ -120,7 +120,7 @@ def run_job(
     job: Job, progress: bool, checkpoint: Checkpoint | None = None
 ) -> tuple[Trace, Execution]:
     with progress_bar(job.plan.method.label, job.plan.iterations, shown=progress) as bar:
-        execution = job.execute(bar.update, checkpoint)
+        execution = job.execute(lambda done: bar.update(done - bar.n), checkpoint)
     (trace,) = job.traces(execution)
     for message in (trace.message, floor_message(trace, job.plan.problem), job.plan.caution):
         if message:

@@ -10,7 +10,9 @@ from mgadsgd_jax.base.host import cores
 
 
 def default_devices() -> list[jax.Device]:
-    """JAX's local devices or, in place of its single default CPU device, one per core."""
+    """That of `jax.default_device`; or the local ones; or, for a lone CPU device, one per core."""
+    if (chosen := jax.config.values["jax_default_device"]) is not None:
+        return jax.local_devices(backend=chosen) if isinstance(chosen, str) else [chosen]
     devices = jax.local_devices()
     alone = jax.device_count() == 1 and devices[0].platform == "cpu"
     if alone and cores() > 1 and not cpu_devices_are_chosen():

@@ -1,8 +1,9 @@
-"""Plans of one family, with their seeds, placed on the devices and run."""
+"""What to run: some configurations that share a program, with their seeds and their devices."""
 
 import dataclasses
+import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from operator import itemgetter
 
@@ -11,34 +12,27 @@ import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.host import cores
-from mgadsgd_jax.base.partition import Partition, stack_padded
 from mgadsgd_jax.base.pytrees import holds_tracer
-from mgadsgd_jax.core import Algorithm, Plan
-from mgadsgd_jax.core.algorithm import Keys
-from mgadsgd_jax.driver import footprint, lanes
-from mgadsgd_jax.driver.execution import Arguments, Execution, Progress
+from mgadsgd_jax.base.types import PyTree
+from mgadsgd_jax.core import Plan
+from mgadsgd_jax.driver import compiling, memory, pace
+from mgadsgd_jax.driver.execution import Execution, Progress
 from mgadsgd_jax.driver.extras import NOT_PURE, Extras
-from mgadsgd_jax.driver.known import Known
-from mgadsgd_jax.driver.loop import Loop
+from mgadsgd_jax.driver.loop import parameters_of
 from mgadsgd_jax.driver.outcome import trace_of
-from mgadsgd_jax.driver.placement import NODES, SEEDS, NodePlacement, Placement, placement_for
+from mgadsgd_jax.driver.placement import SEEDS, Placement, placement_for
+from mgadsgd_jax.driver.processes import agreed, spans_processes
 from mgadsgd_jax.driver.saving import Checkpoint, saving
 from mgadsgd_jax.driver.trace import Trace
-from mgadsgd_jax.mixers import mixer_for, mixers_for_blocks
 from mgadsgd_jax.networks.traced import TracedNetwork
 from mgadsgd_jax.oracles import Site
 
-SLICE_SECONDS = 1.0
-WAITING_ENTRIES = 2**20  # of the means that a device holds for the meter
-TILE = 8  # points that a CPU measures at the price of one
+Report = Callable[[int], object]  # hears how many iterations are done
 
 
 @dataclasses.dataclass(frozen=True)
 class Job:
-    """One compiled program, run for every seed of every plan.
-
-    Jobs with the same `capacity` and `varying` share their program, whatever they hold.
-    """
+    """Jobs of one family with the same `capacity` and `varying` share their compiled program."""
 
     plans: Sequence[Plan]
     seeds: np.ndarray
@@ -46,16 +40,14 @@ class Job:
     tuned: bool = True
     devices: Sequence[jax.Device] | None = None
     spread: str = SEEDS
-    capacity: int | None = None  # lanes to compile for
-    varying: Sequence[bool] | None = None  # the parameters that get a value per lane
+    capacity: int | None = None  # the runs to lay the blocks out for
+    varying: Sequence[bool] | None = None  # the parameters that get a value per run
     extras: Extras = dataclasses.field(default_factory=Extras)
     earlier: Progress | None = None  # to go on from
 
     def __post_init__(self) -> None:
-        plan = self.plan
-        if holds_tracer((self.key, plan.recursion)) or isinstance(
-            plan.context.network, TracedNetwork
-        ):
+        traced_network = isinstance(self.plan.context.network, TracedNetwork)
+        if traced_network or holds_tracer((self.key, self.plan.recursion)):
             raise InputError(NOT_PURE)
 
     @property
@@ -71,147 +63,65 @@ class Job:
     def count(self) -> int:
         return len(self.plans) * len(self.distinct)
 
+    @property
+    def planned(self) -> int:
+        return self.capacity or self.count
+
     @cached_property
     def placement(self) -> Placement:
-        problem, count = self.plan.problem, self.capacity or self.count
-        site = Site(jax.default_backend(), 1, self.tuned, cores())
+        """Before memory has had its say."""
+        problem, site = self.plan.problem, Site(jax.default_backend(), 1, self.tuned, cores())
         threaded = problem.workload(self.plan.recursion.batch, site).threaded
-        return placement_for(
-            self.spread, count, problem.n, problem.d, self.devices, self.tuned, threaded
-        )
+        where = problem.n, problem.d, self.devices, self.tuned, threaded
+        return placement_for(self.spread, self.planned, *where)
 
-    @cached_property
-    def work(self) -> int:
-        """About how many multiplications each device has to do."""
-        per_lane, placement = footprint.work(self.plan, self.plan.requested.worst), self.placement
-        return int(per_lane * placement.blocks * placement.width * placement.share)
+    def columns(self) -> list[tuple[PyTree, ...]]:
+        """Each parameter's value in each plan."""
+        return list(zip(*(parameters_of(plan.recursion)[0] for plan in self.plans), strict=True))
 
-    @cached_property
-    def memory(self) -> footprint.Memory:
-        return footprint.memory(self.plan, self.placement, len(self.plans) * len(self.seeds))
-
-    def run(
-        self,
-        report: Callable[[int], object] = lambda iterations: None,
-        checkpoint: Checkpoint | None = None,
-    ) -> list[Trace]:
-        """A trace for each plan. `report` hears how many more iterations are done."""
-        return self.traces(self.execute(report, checkpoint))
-
-    def execute(
-        self,
-        report: Callable[[int], object] = lambda iterations: None,
-        checkpoint: Checkpoint | None = None,
-    ) -> Execution:
-        self.memory.check()
-        execution = Execution(self.arguments(), self.placement, self.plan.stops, self.count)
-        saved = checkpoint.load() if checkpoint else None
-        if saved and not execution.began_like(saved):
-            message = "a checkpoint's first records are not this run's, so the run starts again"
-            warnings.warn(message, RuntimeWarning, stacklevel=1)
-            saved = None
-        if progress := saved or self.earlier:
-            execution.take_up(progress)
-            report(progress.k)
-            if self._has_arrived(execution):
-                return execution
-        seconds = min(SLICE_SECONDS, checkpoint.every) if checkpoint else SLICE_SECONDS
-        with saving(execution, checkpoint) as save_if_due:
-            for last in self._slices(execution, seconds):
-                first = execution.k
-                execution.advance(last)
-                ended = execution.diverged_at().all() or self._has_arrived(execution)
-                report((self.plan.iterations if ended else last) - first)
-                if ended or last == self.plan.iterations:
-                    break
-                save_if_due()
-        return execution
+    def differing(self) -> list[bool]:
+        return [isinstance(each[0], float) and len(set(each)) > 1 for each in self.columns()]
 
     def gradients_by(self) -> str:
         """In words, for a report."""
-        return self.plan.problem.gradients_by(self.plan.recursion.batch, self._site)
+        site = compiling.site_of(self, self.placement)
+        return self.plan.problem.gradients_by(self.plan.recursion.batch, site)
 
-    def arguments(self) -> Arguments:
-        """What the compiled functions take, on the devices."""
-        placement, recursions = self.placement, [plan.recursion for plan in self.plans]
-        if isinstance(placement, NodePlacement):
-            loop = placement.one_to_each(stack_padded(self._loops_by_device(placement.partition)))
-        else:
-            loop = placement.copy_to_all(self._loop_for_all_nodes())
-        varying = self.varying or lanes.varying(recursions)
-        varied = lanes.differences(recursions, len(self.distinct), varying)
-        seeds = np.tile(self.distinct, len(self.plans))
-        keys = lanes.lane_keys(self.key, seeds, self.plan.problem.n)
-        keys = Keys(placement.place_rows(keys.nodes), placement.place(keys.network))
-        known = Known(loop, (self.plan.program, jax.tree.structure(self.plan.problem.x0)))
-        return placement.mesh, known, jax.tree.map(placement.place, varied), keys
+    def run(
+        self, report: Report = lambda done: None, checkpoint: Checkpoint | None = None
+    ) -> list[Trace]:
+        """A trace for each plan."""
+        return self.traces(self.execute(report, checkpoint))
 
-    def _loop_for_all_nodes(self) -> Loop:
-        problem, site = self.plan.problem, self._site
-        oracle = problem.oracle(self.plan.recursion.batch, site)
-        mixer = mixer_for(self.plan.network, site.platform, self.tuned)
-        algorithm = self.plan.algorithm(oracle, problem.meter(site), mixer, problem.n)
-        return self._loop(algorithm, range(problem.n))
-
-    def _loops_by_device(self, partition: Partition) -> list[Loop]:
-        plan, loops = self.plan, []
-        for device, mixer in enumerate(mixers_for_blocks(plan.network, partition)):
-            nodes = partition.nodes(device)
-            oracle, meter = plan.problem.part(nodes, plan.recursion.batch, self._site)
-            algorithm = plan.algorithm(oracle, meter.replace(axis=NODES), mixer, partition.size)
-            loops.append(self._loop(algorithm, nodes))
-        return loops
-
-    def _loop(self, algorithm: Algorithm, nodes: range) -> Loop:
-        problem, extras = self.plan.problem, self.extras
-        reach = max(problem.reach() or np.inf, extras.reach()) * problem.d**0.5
-        x0 = jax.tree.map(lambda X: X.mean(0) if algorithm.centralised else X[nodes], extras.x0)
-        waiting = self._waiting() if algorithm.meter.together else 0
-        stops = self.plan.stops.astype(np.int32)
-        return Loop(algorithm, stops, reach, x0, waiting)
-
-    def _waiting(self) -> int:
-        """How many records of each lane fit in `WAITING_ENTRIES`."""
-        records, placement = (
-            1 if self.extras.target is not None else len(self.plan.stops),
-            self.placement,
-        )
-        most = max(WAITING_ENTRIES // (placement.blocks * placement.width * self.plan.problem.d), 1)
-        return min(records, most if most < TILE else most - most % TILE)
-
-    @property
-    def _site(self) -> Site:
+    def execute(
+        self, report: Report = lambda done: None, checkpoint: Checkpoint | None = None
+    ) -> Execution:
+        """If a device runs out of memory after all, the job starts again in narrower blocks."""
         placement = self.placement
-        each = max(cores() // len(placement.mesh.local_devices), 1)
-        return Site(placement.platform, placement.width, self.tuned, each)
-
-    def _slices(self, execution: Execution, seconds: float) -> Iterator[int]:
-        """Their last iterations. Compiled code cannot be interrupted, so it is called often."""
-        whole = footprint.seconds(self.work, self.placement.platform)
-        size, first = max(int(self.plan.iterations * seconds / whole), 1), execution.k
-        for end in (
-            self.plan.stops.tolist() if self.extras.target is not None else execution.halts()
-        ):
-            if end >= first:
-                yield from range(first + size, end, size)
-                yield (first := end)
-
-    def _has_arrived(self, execution: Execution) -> bool:
-        """Whether it stands at a record by which every seed has reached the target."""
-        if self.extras.target is None or execution.k not in self.plan.stops:
-            return False
-        taken = {name: each[:, : execution.recorded] for name, each in execution.records().items()}
-        return self.extras.all_have_arrived(taken)
+        while True:
+            try:
+                compiled = compiling.fitted(self, placement)
+                placement = compiled.placement
+                return self._in_slices(compiled, report, checkpoint)
+            except Exception as error:
+                # Other processes would not know of it, and would wait for this one.
+                if not memory.ran_out(error) or spans_processes(placement.mesh):
+                    raise
+                if placement.width == 1:
+                    remedy = "use a smaller batch or model, or fewer seeds"
+                    raise memory.TooLarge(f"the device ran out of memory; {remedy}") from error
+            placement = placement.narrowed(self.planned, placement.width // 2)
 
     def traces(self, execution: Execution) -> list[Trace]:
-        def by_plan(by_lane: np.ndarray) -> np.ndarray:
-            values = by_lane.reshape(len(self.plans), -1, *by_lane.shape[1:])
+        def by_plan(by_run: np.ndarray) -> np.ndarray:
+            values = by_run.reshape(len(self.plans), -1, *by_run.shape[1:])
             return np.repeat(values, len(self.seeds) // len(self.distinct), axis=1)
 
         # The curves of a run that is lost go on to the end, at infinity.
-        kept = slice(None if execution.diverged_at().all() else execution.recorded)
+        diverged_at = execution.diverged_at()
+        kept = slice(None if diverged_at.all() else execution.recorded)
         records = {name: values[:, kept] for name, values in execution.records().items()}
-        results = jax.tree.map(by_plan, (records, execution.x(), execution.diverged_at()))
+        results = jax.tree.map(by_plan, (records, execution.x(), diverged_at))
         return [
             trace_of(
                 dataclasses.replace(plan, stops=plan.stops[kept]),
@@ -220,3 +130,47 @@ class Job:
             )
             for place, plan in enumerate(self.plans)
         ]
+
+    def _in_slices(
+        self, compiled: compiling.Compiled, report: Report, checkpoint: Checkpoint | None
+    ) -> Execution:
+        execution, stops = self._begun(compiled, checkpoint), self.plan.stops
+        slices = pace.Pace(min(pace.SLICE_SECONDS, checkpoint.every if checkpoint else np.inf))
+        with saving(execution, checkpoint) as save_if_due:
+            while not self._has_ended(execution):
+                if execution.recorded:
+                    report(execution.k)
+                    save_if_due()
+                k, recorded, began = execution.k, execution.recorded, time.perf_counter()
+                halt = execution.next_halt() if self.extras.target is None else stops[recorded]
+                last = min(slices.next_end(k, stops, execution.stride), int(halt))
+                execution.advance(agreed(last, execution.mesh))
+                if execution.diverged_at().all():
+                    break
+                seconds, iterations = time.perf_counter() - began, execution.k - k
+                slices.took(seconds, iterations, execution.recorded - recorded)
+                if stride := execution.stride:
+                    most = agreed(pace.shorter_stride(stride, seconds, iterations), execution.mesh)
+                    if most < stride and execution.recorded < len(stops):
+                        execution.go_on_with(compiling.compile_for(self, compiled.placement, most))
+        report(self.plan.iterations)
+        return execution
+
+    def _begun(self, compiled: compiling.Compiled, checkpoint: Checkpoint | None) -> Execution:
+        execution = Execution(compiled, self.plan.stops, self.count)
+        saved = checkpoint.load() if checkpoint else None
+        if saved and not execution.began_like(saved):
+            message = "a checkpoint's first records are not this run's, so the run starts again"
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
+            saved = None
+        if progress := saved or self.earlier:
+            execution.take_up(progress)
+        return execution
+
+    def _has_ended(self, execution: Execution) -> bool:
+        """At the last record, or at one by which every seed has reached the target."""
+        taken, stops = execution.recorded, self.plan.stops
+        if self.extras.target is None or taken == 0 or stops[taken - 1] != execution.k:
+            return taken == len(stops)
+        records = {name: values[:, :taken] for name, values in execution.records().items()}
+        return taken == len(stops) or self.extras.all_have_arrived(records)

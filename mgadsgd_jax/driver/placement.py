@@ -1,7 +1,7 @@
-"""Where lanes and nodes lie on the devices. A lane is one seed of one configuration.
+"""Where seeds and nodes lie on the devices. In a sweep, each configuration's seeds count anew.
 
-An array with a value per lane has the shape (devices · blocks) × width × ..., and is sharded
-along its first axis. Lanes in a block run side by side, and blocks in turn.
+The seeds are cut into blocks, which take turns. A device runs `width` seeds of a block side by
+side. An array of a block is sharded along its first axis, whose length is devices · width.
 """
 
 import dataclasses
@@ -21,15 +21,14 @@ from mgadsgd_jax.driver.devices import default_devices
 from mgadsgd_jax.driver.processes import on_host
 
 SEEDS, NODES = "seeds", "nodes"
-CACHE_ENTRIES = 2**15  # of one iterate, over a block's lanes: the state then stays in a CPU's cache
+CACHE_ENTRIES = 2**15  # of one iterate, over a device's seeds: they then stay in a CPU's cache
 
 
 @dataclasses.dataclass(frozen=True)
 class Placement:
-    """Each device has all the nodes and some of the lanes."""
+    """Each device has all the nodes and some of a block's seeds."""
 
     mesh: Mesh
-    blocks: int  # per device
     width: int
 
     @property
@@ -37,76 +36,97 @@ class Placement:
         return platform_of(self.mesh.devices.flat[0])
 
     @property
-    def share(self) -> float:
-        """The part of the nodes that a device has."""
-        return 1.0
+    def block_size(self) -> int:
+        return self.mesh.size * self.width
 
-    def place(self, by_lane: Array) -> jax.Array:
-        return self.one_to_each(self._in_blocks(by_lane, self.mesh.size))
+    @property
+    def split(self) -> NamedSharding:
+        return NamedSharding(self.mesh, P(*self.mesh.axis_names))
 
-    def place_rows(self, by_lane_and_node: Array) -> jax.Array:
-        return self.place(by_lane_and_node)
+    @property
+    def of_data(self) -> NamedSharding:
+        return NamedSharding(self.mesh, P())
 
-    def fetch(self, blocks: jax.Array) -> np.ndarray:
-        """Undo `place`. The spare lanes come last."""
-        return on_host(blocks).reshape(len(blocks) * self.width, *blocks.shape[2:])
+    def blocks(self, seeds: int) -> int:
+        return -(-seeds // self.block_size)
 
-    def fetch_rows(self, blocks: jax.Array) -> np.ndarray:
-        return self.fetch(blocks)
+    def narrowed(self, seeds: int, most: int) -> "Placement":
+        """With the fewest equal blocks in which a device runs at most so many of the seeds."""
+        each = -(-seeds * self.width // self.block_size)
+        return dataclasses.replace(self, width=even_share(each, max(most, 1)))
 
-    def earliest(self, iterations: jax.Array) -> np.ndarray:
-        """For each lane, the earliest iteration that a device noted, or 0 if none did."""
+    def in_blocks(self, by_seed: Array, by_node: bool = False) -> list[Array]:
+        """`by_node` says that a node axis follows. Spare places repeat the first seeds."""
+        places = np.arange(self.blocks(len(by_seed)) * self.block_size) % len(by_seed)
+        return [by_seed[some] for some in places.reshape(-1, self.block_size)]
+
+    def fetch(self, blocks: Sequence[jax.Array], by_node: bool = False) -> np.ndarray:
+        """Undo `in_blocks`. The spare places come last."""
+        return np.concatenate(list(map(on_host, blocks)))
+
+    def earliest(self, iterations: Sequence[jax.Array]) -> np.ndarray:
+        """For each seed, the earliest iteration that a device noted, or 0 if none did."""
         return self.fetch(iterations)
-
-    def copy_to_all(self, tree: PyTree) -> PyTree:
-        return self._put(tree, P())
-
-    def one_to_each(self, stacked: PyTree) -> PyTree:
-        return self._put(stacked, P(*self.mesh.axis_names))
-
-    def _in_blocks(self, by_lane: Array, devices: int) -> Array:
-        """Spare lanes repeat the first ones."""
-        padded = by_lane[np.arange(devices * self.blocks * self.width) % len(by_lane)]
-        return padded.reshape(devices * self.blocks, self.width, *by_lane.shape[1:])
-
-    def _put(self, tree: PyTree, spec: P) -> PyTree:
-        def put(leaf: Array) -> jax.Array:
-            array, sharding = np.asarray(leaf), NamedSharding(self.mesh, spec)
-            return jax.make_array_from_callback(array.shape, sharding, array.__getitem__)
-
-        return on_device(tree, put)
 
 
 @dataclasses.dataclass(frozen=True)
 class NodePlacement(Placement):
-    """Each device has all the lanes and a block of the nodes."""
+    """Each device has some of the nodes and all of a block's seeds."""
 
     partition: Partition
 
     @property
-    def share(self) -> float:
-        return self.partition.size / self.partition.n
+    def block_size(self) -> int:
+        return self.width
 
-    def place(self, by_lane: Array) -> jax.Array:
-        return self.one_to_each(np.concatenate([self._in_blocks(by_lane, 1)] * self.mesh.size))
+    @property
+    def of_data(self) -> NamedSharding:
+        return self.split
 
-    def place_rows(self, by_lane_and_node: Array) -> jax.Array:
-        blocks = self._in_blocks(by_lane_and_node, 1)
-        parts = [blocks[:, :, self.partition.nodes(device)] for device in range(self.mesh.size)]
-        return self.one_to_each(np.concatenate(stack_padded(parts)))
+    def in_blocks(self, by_seed: Array, by_node: bool = False) -> list[Array]:
+        devices = range(self.mesh.size)
+        rows = [(slice(None), self.partition.nodes(each)) if by_node else () for each in devices]
+        blocks = super().in_blocks(by_seed)
+        return [np.concatenate(stack_padded([block[own] for own in rows])) for block in blocks]
 
-    def fetch(self, blocks: jax.Array) -> np.ndarray:
-        return self._by_device(blocks)[0]
-
-    def fetch_rows(self, blocks: jax.Array) -> np.ndarray:
+    def fetch(self, blocks: Sequence[jax.Array], by_node: bool = False) -> np.ndarray:
+        if not by_node:
+            return self._by_device(blocks)[0]
         devices, rows = self.partition.locate(np.arange(self.partition.n))
         return self._by_device(blocks)[devices, :, rows].swapaxes(0, 1)
 
-    def earliest(self, iterations: jax.Array) -> np.ndarray:
+    def earliest(self, iterations: Sequence[jax.Array]) -> np.ndarray:
         return np.ma.masked_equal(self._by_device(iterations), 0).min(0).filled(0)
 
-    def _by_device(self, blocks: jax.Array) -> np.ndarray:
-        return on_host(blocks).reshape(self.mesh.size, self.blocks * self.width, *blocks.shape[2:])
+    def _by_device(self, blocks: Sequence[jax.Array]) -> np.ndarray:
+        shape = self.mesh.size, self.width, *blocks[0].shape[1:]
+        return np.concatenate([on_host(block).reshape(shape) for block in blocks], 1)
+
+
+def put(tree: PyTree, sharding: NamedSharding) -> PyTree:
+    """On the devices, also where some of them belong to other processes."""
+
+    def one(leaf: Array) -> jax.Array:
+        array = np.asarray(leaf)
+        return jax.make_array_from_callback(array.shape, sharding, array.__getitem__)
+
+    return on_device(tree, one)
+
+
+def shapes_of(tree: PyTree, sharding: NamedSharding) -> PyTree:
+    """What `put` would give, for compiling before anything is allocated."""
+
+    def one(leaf: Array) -> jax.ShapeDtypeStruct:
+        array = leaf if hasattr(leaf, "dtype") else np.asarray(leaf)
+        dtype = jax.dtypes.canonicalize_dtype(array.dtype, allow_extended_dtype=True)
+        return jax.ShapeDtypeStruct(array.shape, dtype, sharding=sharding)
+
+    return jax.tree.map(one, tree)
+
+
+def even_share(total: int, most: int) -> int:
+    """The size of the fewest equal parts that are no larger than `most`."""
+    return -(-total // -(-total // most))
 
 
 def platform_of(device: jax.Device) -> str:
@@ -116,26 +136,24 @@ def platform_of(device: jax.Device) -> str:
 
 def placement_for(
     spread: str,
-    lanes: int,
+    seeds: int,
     n: int,
     d: int,
     devices: Sequence[jax.Device] | None,
     tuned: bool,
     threaded: bool = False,
 ) -> Placement:
-    """`threaded` says that one lane can keep several cores busy."""
+    """The widest that suits the devices. `threaded` says that one seed can use several cores."""
     by_nodes = choose("spread", spread, (SEEDS, NODES)) == NODES
     devices = list(devices or default_devices())
+    on_cpu = platform_of(devices[0]) == "cpu"
     if len({device.process_index for device in devices}) == 1:
-        large = n * d >= LARGE_ITERATE and platform_of(devices[0]) == "cpu"
-        if large and threaded and not by_nodes:  # two cores to a lane halve the demand for cache
-            devices = devices[: max(cores() // 2, 1)]
-        devices = devices[: n if by_nodes else lanes if tuned else 1]
+        if on_cpu and threaded and not by_nodes and n * d >= LARGE_ITERATE:
+            devices = devices[: max(cores() // 2, 1)]  # two cores to a seed halve the cache needed
+        devices = devices[: n if by_nodes else seeds if tuned else 1]
     elif by_nodes and n < len(devices):  # leaving devices out could leave a process out
         raise InputError(f"{n} nodes cannot spread over {len(devices)} devices; use fewer devices")
-    partition = Partition(n, len(devices) if by_nodes else 1, NODES)
-    each = lanes if by_nodes else -(-lanes // len(devices))
-    cached = tuned and platform_of(devices[0]) == "cpu"
-    blocks = -(-each // max(CACHE_ENTRIES // (partition.size * d), 1)) if cached else 1
-    shape = Mesh(np.array(devices), (spread,)), blocks, -(-each // blocks)
-    return NodePlacement(*shape, partition) if by_nodes else Placement(*shape)
+    mesh, partition = Mesh(np.array(devices), (spread,)), Partition(n, len(devices), NODES)
+    placement = NodePlacement(mesh, 1, partition) if by_nodes else Placement(mesh, 1)
+    cached = CACHE_ENTRIES // ((partition.size if by_nodes else n) * d)
+    return placement.narrowed(seeds, cached if tuned and on_cpu else seeds)

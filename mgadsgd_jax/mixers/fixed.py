@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from mgadsgd_jax.base.host import LARGE_ITERATE
-from mgadsgd_jax.base.pytrees import entries, zeros_like
+from mgadsgd_jax.base.pytrees import entries, holds_tracer, static, zeros_like
 from mgadsgd_jax.base.types import Array, Real, Rows, Whole
 from mgadsgd_jax.mixers.base import Mixer, balanced, dense_laplacian, fold_rounds
 from mgadsgd_jax.mixers.neighbours import SCATTER_COST, SLOT_COST, Links, Neighbours
@@ -16,8 +16,9 @@ from mgadsgd_jax.mixers.polynomials import Gossip
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.networks.traced import TracedNetwork
 
-MOST_FOLDED_NODES = 1024
-MOST_DENSE_NODES_ON_ACCELERATORS = 4096
+MOST_FOLDED_NODES, MOST_FOLDED_NODES_ON_ACCELERATORS = 1024, 4096
+MOST_DENSE_NODES_ON_ACCELERATORS = 256
+SPECTRUM_PRODUCTS = 32  # an eigendecomposition costs about as much as so many dense products
 
 
 class PlainMixer(Mixer):
@@ -36,7 +37,13 @@ class DenseMixer(PlainMixer):
     """The same, with many rounds folded into one product."""
 
     def fold(self, gossip: Gossip) -> Gossip:
-        return gossip.replace(folded=fold_rounds(self, gossip, np.eye(len(self.matrix))))
+        n = len(self.matrix)
+        large = n > MOST_DENSE_NODES_ON_ACCELERATORS and not holds_tracer((self, gossip))
+        if not large or gossip.rounds <= SPECTRUM_PRODUCTS:
+            return gossip.replace(folded=fold_rounds(self, gossip, np.eye(n)))
+        values, vectors = np.linalg.eigh(np.asarray(self.matrix, float))
+        removed = 1 - gossip.values(1 - values)
+        return gossip.replace(folded=balanced((vectors * removed[None]) @ vectors.T))
 
 
 class ListMixer(Mixer):
@@ -64,9 +71,11 @@ class ListMixer(Mixer):
 class SparseMixer(ListMixer):
     """The same, with many rounds folded into one product if the network is small enough."""
 
+    on_cpu: bool = static(default=True)
+
     def __call__(self, V: Rows, gossip: Gossip | None = None, *, offset: Whole = 0) -> Rows:
         mix = partial(super().__call__, gossip=gossip, offset=offset)
-        if gossip is not None or entries(V) < LARGE_ITERATE:
+        if gossip is not None or entries(V) < LARGE_ITERATE or not self.on_cpu:
             return mix(V)
         # A branch makes XLA store V, where it would compute V anew for each neighbour and then
         # copy the result. An optimization barrier does not stop that on a CPU.
@@ -76,7 +85,8 @@ class SparseMixer(ListMixer):
     def fold(self, gossip: Gossip) -> Gossip:
         slots, n = self.neighbours.slot_sources.shape
         work = SLOT_COST * (slots + 2) + SCATTER_COST * self.neighbours.targets.size / n
-        if n > MOST_FOLDED_NODES or n > work * gossip.rounds:
+        most = MOST_FOLDED_NODES if self.on_cpu else MOST_FOLDED_NODES_ON_ACCELERATORS
+        if n > most or n > work * gossip.rounds:
             return gossip
         return gossip.replace(folded=fold_rounds(self, gossip, np.eye(n)))
 
@@ -89,5 +99,5 @@ def fixed_mixer(network: Network, platform: str, tuned: bool = True) -> Mixer:
     slots, cost = links.best_slots()
     small = n <= cost or (platform != "cpu" and n <= MOST_DENSE_NODES_ON_ACCELERATORS)
     if tuned and not small:
-        return SparseMixer(Neighbours.of(links, slots))
+        return SparseMixer(Neighbours.of(links, slots), platform == "cpu")
     return (DenseMixer if tuned else PlainMixer)(balanced(np.eye(n) - network.matrix()))

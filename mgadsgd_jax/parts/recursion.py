@@ -126,6 +126,12 @@ class Wrapper(Recursion):
         return self.inner.network(network)
 
 
+def is_count(leaf: PyTree) -> bool:
+    """Whether a parameter is a whole number, such as a depth."""
+    whole = isinstance(leaf, int | np.integer) and not isinstance(leaf, bool)
+    return whole and abs(int(leaf)) < 2**31
+
+
 def cost_varies(recursion: Recursion) -> bool:
     if isinstance(recursion, Wrapper):
         return cost_varies(recursion.inner)

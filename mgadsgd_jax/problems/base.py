@@ -15,11 +15,7 @@ from mgadsgd_jax.oracles.regulariser import Regulariser
 
 
 class Workload(NamedTuple):
-    """Rough sizes, from which the driver estimates a run's time and memory."""
-
     row_work: float  # multiplications for one row's loss
-    data: float  # numbers that the problem puts on a device
-    scratch: float = 0.0  # and those that one seed's gradients take while they are computed
     threaded: bool = False  # whether one seed's gradients can keep several cores busy
 
 
@@ -104,7 +100,7 @@ class Problem(ReadOnly):
         return [repr(constants), *arrays]
 
     def workload(self, batch: Batch, site: Site) -> Workload:
-        return Workload(self.d, entries(self.oracle(batch, site)))
+        return Workload(self.d)
 
     def gradients_by(self, batch: Batch, site: Site) -> str:
         """What computes them, in words."""

@@ -8,14 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mgadsgd_jax.base.errors import InputError, refuse_traced
-from mgadsgd_jax.base.pytrees import entries
 from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.base.types import PyTree, Real
 from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site
 from mgadsgd_jax.oracles.autodiff import AutodiffMeter, AutodiffOracle, Model
 from mgadsgd_jax.oracles.shards import Shards
 from mgadsgd_jax.oracles.training import TrainingMeter, TrainingOracle
-from mgadsgd_jax.problems.base import Problem, Terms, Workload
+from mgadsgd_jax.problems.base import Problem, Terms
 from mgadsgd_jax.problems.checks import (
     checked_constants,
     checked_minimiser,
@@ -133,11 +132,6 @@ class LossProblem(Problem):
 
     def _oracle_on(self, model: Model, batch: Batch) -> Oracle:
         return (TrainingOracle if self._trains else AutodiffOracle)(model, batch=batch)
-
-    def workload(self, batch: Batch, site: Site) -> Workload:
-        """The scratch is the rows in use. The model's activations are not known."""
-        share = 1 if batch == "full" else self.n * batch / self.rows
-        return Workload(self.d, entries(self._model), share * entries(self._model.data))
 
     def terms(self) -> Terms | None:
         most = max(map(len, self.shards))

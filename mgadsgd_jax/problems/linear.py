@@ -181,17 +181,8 @@ class LinearProblem(Problem):
 
     def workload(self, batch: Batch, site: Site) -> Workload:
         A, outputs = self._objective.A, self.d // self._objective.shape[0]
-        if isinstance(A, np.ndarray):
-            longest, stored = A.shape[1], A.size
-        else:
-            longest, stored = max(int(np.diff(A.indptr).max()), 1), 3 * A.nnz + 2 * self.rows
-        size = -(-self.rows // self.n)
-        padding = sum(-(-len(rows) // size) for rows in self.shards) * size / self.rows
-        labels, at_once = self.rows * outputs, 1 if site.platform == "cpu" else self.n
-        minibatches = 0 if batch == "full" else batch * (self.n + at_once * longest * outputs)
-        data = padding * (stored + labels + self.rows)
-        scratch = 3 * padding * labels + minibatches
-        return Workload(longest * outputs, data, scratch, self._is_fused(batch, site))
+        longest = A.shape[1] if isinstance(A, np.ndarray) else max(int(np.diff(A.indptr).max()), 1)
+        return Workload(longest * outputs, self._is_fused(batch, site))
 
     def content(self) -> list[object]:
         f = self._objective

@@ -80,7 +80,7 @@ class Quadratic(Problem):
         return oracle.replace(**own, eigenvectors=vectors), self.meter(site)
 
     def workload(self, batch: Batch, site: Site) -> Workload:
-        return Workload(self.d**2, self.A.size)
+        return Workload(self.d**2)
 
     def content(self) -> list[object]:
         return [self.A, self.b, self.sigma2, *jax.tree.leaves(self.regulariser)]

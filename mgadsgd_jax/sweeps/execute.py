@@ -20,6 +20,7 @@ from mgadsgd_jax.driver import Trace
 from mgadsgd_jax.driver.api import floor_message, progress_bar
 from mgadsgd_jax.driver.extras import Extras
 from mgadsgd_jax.driver.job import Job
+from mgadsgd_jax.driver.memory import TooLarge
 from mgadsgd_jax.driver.processes import agreed, agreed_bytes, leads, spans_processes
 from mgadsgd_jax.results import Cell, Results, chunks
 from mgadsgd_jax.results.checkpoints import EVERY_SECONDS, Checkpoint, unfinished
@@ -64,13 +65,22 @@ def execute(tasks: Sequence[Task], seeds: np.ndarray, key: jax.Array, how: Runni
             log = logging.getLogger("mgadsgd_jax")
             log.info("%d of %d configurations are already in %s", whole, len(tasks), out)
         pending = list(cut_into_chunks(jobs, missing, _begun(out, entries, everyone)))
-        with progress_bar("sweep", sum(job.work for _, job in pending), shown=how.progress) as bar:
-            for places, job in pending:
+        with progress_bar(
+            "sweep", sum(_size(job) for _, job in pending), shown=how.progress
+        ) as bar:
+            while pending:
+                places, job = chunk = pending.pop(0)
                 checkpoint = None
                 if out is not None and not job.plan.is_opaque:
                     ids = [entries[place].id for place in places]
                     checkpoint = Checkpoint.of(Path(out), ids, job.seeds, every, everyone)
-                traces = job.run(partial(_report, bar, job), checkpoint)
+                try:
+                    traces = job.run(partial(_report, bar, bar.n, job.count), checkpoint)
+                except TooLarge:
+                    if job.count == 1:
+                        raise
+                    pending[:0] = chunk.halves()
+                    continue
                 for place, trace in zip(places, traces, strict=True):
                     if store:
                         store.save(entries[place], trace)
@@ -86,8 +96,12 @@ def execute(tasks: Sequence[Task], seeds: np.ndarray, key: jax.Array, how: Runni
     return Results(tuple(Cell(task.labels, trace.options, trace) for task, trace in pairs))
 
 
-def _report(bar: Any, job: Job, iterations: int) -> None:
-    bar.update(job.work // job.plan.iterations * iterations)
+def _size(job: Job) -> int:
+    return job.count * job.plan.iterations
+
+
+def _report(bar: Any, before: int, runs: int, iterations: int) -> None:
+    bar.update(before + runs * iterations - bar.n)
 
 
 @contextlib.contextmanager

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.driver import footprint
+from mgadsgd_jax.driver import pace
 from mgadsgd_jax.driver.execution import Execution
 from mgadsgd_jax.results.checkpoints import Checkpoint
 from mgadsgd_jax.sweeps import chunking
@@ -41,7 +41,7 @@ def stop(monkeypatch):
 
     counted.done, counted.after, counted.how = 0, None, kill
     monkeypatch.setattr(Execution, "advance", counted)
-    monkeypatch.setattr(footprint, "CPU_SPEED", 1.0)
+    monkeypatch.setattr(pace, "SLICE_SECONDS", 0)
     return counted
 
 
@@ -112,10 +112,10 @@ def test_a_chunk_under_way_goes_on_where_it_would_now_be_cut_otherwise(stop, tmp
         return mg.sweep(grid, samples.logistic(), samples.ring(), **effort, **options)
 
     stop.after = 12
-    monkeypatch.setattr(chunking, "_most_lanes", lambda job: 4)
+    monkeypatch.setattr(chunking, "_most_runs", lambda job: 4)
     with pytest.raises(Killed):
         sweep(out=tmp_path, checkpoint_every=1e-9)
-    monkeypatch.setattr(chunking, "_most_lanes", lambda job: 1)
+    monkeypatch.setattr(chunking, "_most_runs", lambda job: 1)
     resumed = sweep(out=tmp_path, devices=jax.devices()[:1])
     assert stop.done == 20 + 1
     for cell, whole in zip(resumed, sweep(), strict=True):

@@ -9,7 +9,7 @@ import pytest
 
 import mgadsgd_jax as mg
 from mgadsgd_jax.core import Plan
-from mgadsgd_jax.driver import footprint, lanes, placement
+from mgadsgd_jax.driver import compiling, pace, placement
 from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.parts.budget import Budget
 from tests import samples
@@ -57,7 +57,7 @@ def test_another_key_gives_other_curves():
     assert not np.allclose(run(key=1).gap, run().gap)
 
 
-def test_blocks_of_lanes_change_nothing(monkeypatch):
+def test_blocks_of_seeds_change_nothing(monkeypatch):
     expected = run().gap
     monkeypatch.setattr(placement, "CACHE_ENTRIES", 48)
     np.testing.assert_allclose(run(seeds=11).gap[:4], expected, rtol=1e-11)
@@ -65,11 +65,10 @@ def test_blocks_of_lanes_change_nothing(monkeypatch):
 
 def test_slices_change_nothing_and_progress_counts_true(monkeypatch):
     expected, heard = run().gap, []
-    monkeypatch.setattr(footprint, "CPU_SPEED", job(samples.logistic(), 40).work / 7)
+    monkeypatch.setattr(pace, "SLICE_SECONDS", 0)
     (trace,) = job(samples.logistic(), 40).run(heard.append)
     np.testing.assert_array_equal(trace.gap, expected)
-    assert len(heard) >= 7
-    assert sum(heard) == 40
+    assert heard == list(range(1, 41))
 
 
 def test_new_values_of_the_same_shape_do_not_compile_again(compilations):
@@ -85,9 +84,8 @@ def test_new_values_of_the_same_shape_do_not_compile_again(compilations):
 
 def test_the_program_does_not_grow_with_the_data():
     def size(rows):
-        arguments = job(mg.problems.logistic(*samples.table(rows), 6), 10).arguments()
-        span = np.array([0, 10], np.int32)
-        return len(lanes.advance.lower(*arguments, lanes.start(*arguments), span).as_text())
+        some = job(mg.problems.logistic(*samples.table(rows), 6), 10)
+        return len(compiling.compile_for(some, some.placement).advance.as_text())
 
     assert size(60_000) < 1.05 * size(600)
 
@@ -145,7 +143,7 @@ def test_float32_follows_float64_and_warns_at_its_floor():
         ({"records": 1}, "records"),
         ({"network": mg.networks.ring(5)}, "nodes=5"),
         ({"method": "dsgd"}, "must be a Method"),
-        ({"method": mg.methods.dsgd(batch=10**12)}, r"GB of memory.*smaller batch"),
+        ({"method": mg.methods.dsgd(batch=10**12)}, "smaller batch"),
     ],
 )
 def test_bad_input_is_refused_before_anything_compiles(options, words, compilations):
@@ -194,7 +192,7 @@ def test_how_many_records_wait_for_the_meter_changes_nothing(monkeypatch, entrie
     run = partial(mg.run, method, problem, samples.ring(), rounds=100, seeds=4, records=41)
     expected = run()
     assert expected.diverged.all() == (stepsize > 1)
-    monkeypatch.setattr("mgadsgd_jax.driver.job.WAITING_ENTRIES", entries)
+    monkeypatch.setattr("mgadsgd_jax.driver.compiling.DEFERRED_ENTRIES", entries)
     np.testing.assert_allclose(run().gap, expected.gap, rtol=1e-12)
 
 

@@ -13,7 +13,7 @@ import pytest
 
 import mgadsgd_jax as mg
 from mgadsgd_jax.base.pytrees import Vector
-from mgadsgd_jax.driver import lanes, placement
+from mgadsgd_jax.driver import compiling, loop, placement
 from mgadsgd_jax.driver.api import as_key
 from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.driver.known import Known
@@ -163,17 +163,16 @@ def test_the_run_lowers_for_accelerators_at_full_precision(name, monkeypatch):
     with jax.enable_x64(False):
         plan = plan_of(mg.methods.get(name), *wide(), 50)
         job = Job([plan], np.arange(6), as_key(0))
-        mesh, *arguments = job.arguments()
-        algorithm = arguments[0].tree.algorithm
-        assert (job.placement.blocks, type(algorithm.oracle)) == (1, LinearOracle)
+        shared, (own,) = compiling.arguments_of(job, job.placement)
+        algorithm, mesh = shared.tree.algorithm, job.placement.mesh
+        assert type(algorithm.oracle) is LinearOracle
         assert isinstance(getattr(algorithm.mixer, "inner", algorithm.mixer), DenseMixer)
-        meter = Known(algorithm.meter, None)
-        carry = lanes.start.eval_shape(mesh, *arguments)
-        leaves, shape = jax.tree.flatten((*arguments, carry, np.zeros(2, np.int32)))
+        carry, meter = loop.start.eval_shape(mesh, shared, own), Known(algorithm.meter, None)
+        leaves, shape = jax.tree.flatten((shared, own, carry, np.zeros(4, np.int32)))
 
         def advance(*leaves):
-            end = lanes.advance(mesh, *shape.unflatten(leaves))
-            return jax.tree.leaves((end, lanes.measure(mesh, meter, end.notes.means)))
+            end = loop.advance(mesh, *shape.unflatten(leaves))
+            return jax.tree.leaves((end, loop.measure(mesh, meter, [end.means])))
 
         exported = jax.export.export(jax.jit(advance), platforms=["cuda", "tpu"])(*leaves)
     program = exported.mlir_module()

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse, special
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.driver.lanes import lane_keys
+from mgadsgd_jax.driver.compiling import seed_keys
 from mgadsgd_jax.oracles import Site
 from tests import samples
 
@@ -14,7 +14,7 @@ DRAWS = 4000
 
 def noise(problem, batch, X):
     """Errors of sampled gradients: seeds × iterations × nodes × d, keyed as the driver does."""
-    keys = lane_keys(jax.random.key(0), np.arange(DRAWS), problem.n).nodes
+    keys = seed_keys(jax.random.key(0), np.arange(DRAWS), problem.n).nodes
 
     @jax.jit
     def draw(oracle, keys):
@@ -69,7 +69,7 @@ def test_every_tuned_kernel_equals_autodiff_on_dense_data(storage, loss, classes
     build = getattr(mg.problems, loss)
     plain, tuned = (build(each, y, 6, 0.1, "dirichlet:0.5") for each in (A, storage(A)))
     X = np.random.default_rng(0).normal(size=(6, plain.d))
-    keys = lane_keys(jax.random.key(0), np.arange(1), 6).nodes[0]
+    keys = seed_keys(jax.random.key(0), np.arange(1), 6).nodes[0]
     gradients = jax.jit(lambda oracle: oracle.at(keys, 3)(X))
     expected = gradients(plain.oracle(batch, Site(tuned=False)))
     np.testing.assert_allclose(

@@ -12,7 +12,7 @@ from scipy import sparse
 
 import mgadsgd_jax as mg
 from mgadsgd_jax.core import Plan
-from mgadsgd_jax.driver import lanes
+from mgadsgd_jax.driver import compiling, placement
 from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.parts.budget import Budget
 from tests import samples
@@ -45,14 +45,15 @@ same_as_on_one_device(mg.methods.tracked(depth=3), mg.problems.ridge(A, Y, 19, 0
 ring = mg.networks.ring(16)
 problem = mg.problems.logistic(A[:80], Y[:80] > 0, 16)
 plan = Plan.of(METHOD, problem, ring, Budget("iterations", 5), 2)
-arguments = Job([plan], np.arange(2), jax.random.key(0), spread="nodes").arguments()
-for shard in arguments[1].tree.algorithm.oracle.model.features.values.addressable_shards:
+job = Job([plan], np.arange(2), jax.random.key(0), spread="nodes")
+compiled = compiling.compile_for(job, job.placement)
+shared = placement.put(compiled.shared, job.placement.of_data).tree
+for shard in shared.algorithm.oracle.model.features.values.addressable_shards:
     rows = np.concatenate(problem.shards[2 * shard.device.id : 2 * shard.device.id + 2])
     np.testing.assert_array_equal(shard.data.reshape(-1, 4), A[rows])
 
 # In the whole run, the only reductions across devices are those of the records.
-span = np.array([0, 5], np.int32)
-program = lanes.advance.lower(*arguments, lanes.start(*arguments), span).compile().as_text()
+program = compiled.advance.as_text()
 in_steps = "\n".join(line for line in program.splitlines() if "record" not in line)
 assert collectives(program) == {"collective-permute", "all-reduce"}
 assert collectives(in_steps) == {"collective-permute"}

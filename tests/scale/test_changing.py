@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.driver.lanes import lane_keys
+from mgadsgd_jax.driver.compiling import seed_keys
 from mgadsgd_jax.mixers import mixer_for
 from tests import samples
 
@@ -83,7 +83,7 @@ def test_a_run_takes_each_rounds_matrix_once_and_in_order(kind):
     problem, network, eta = samples.quadratic(0.0), NETWORKS[kind], 0.2
     method = mg.methods.mgadsgd(stepsize=0.2, momentum=0.1, depth=3, eta=eta)
     trace = mg.run(method, problem, network, iterations=8, seeds=2)
-    key = lane_keys(jax.random.key(0), np.array([1]), 6).network[0]
+    key = seed_keys(jax.random.key(0), np.array([1]), 6).network[0]
     rounds = iter(matrices(network, 50, key))
 
     def fga(V):

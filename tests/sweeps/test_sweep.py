@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.driver import footprint
+from mgadsgd_jax.driver import memory
 from mgadsgd_jax.sweeps import chunking
 from tests import samples
 
@@ -55,16 +55,16 @@ for count in (1, 2, 8):
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-@pytest.mark.parametrize("most_lanes", [1000, 14, 4])
-def test_step_sizes_compile_once_however_they_are_cut(most_lanes, compilations, monkeypatch):
-    monkeypatch.setattr(chunking, "_most_lanes", lambda job: most_lanes)
+@pytest.mark.parametrize("most_runs", [1000, 14, 4])
+def test_step_sizes_compile_once_however_they_are_cut(most_runs, compilations, monkeypatch):
+    monkeypatch.setattr(chunking, "_most_runs", lambda job: most_runs)
     results = mg.sweep(STEPS, samples.quadratic(), samples.ring(), seeds=7, **BUDGET)
     assert compilations.count("jit(advance)") == 1
     assert_cells_equal_runs(results, lambda n: samples.quadratic(), {"ring:6": samples.ring()}, 7)
 
 
 def test_a_sweep_too_large_for_memory_at_once_runs_in_chunks(monkeypatch):
-    monkeypatch.setattr(footprint, "_free_bytes", lambda device: 100_000)
+    monkeypatch.setattr(memory, "free_on", lambda device: 40_000)
     setting = samples.quadratic(), samples.ring()
     with pytest.raises(ValueError, match="GB of memory"):
         mg.run(mg.methods.dsgd(), *setting, seeds=100, **BUDGET)
