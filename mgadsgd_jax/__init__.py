@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         results,
         theory,
     )
+    from mgadsgd_jax.comparison import compare
     from mgadsgd_jax.core import build, simulate
     from mgadsgd_jax.driver import Trace, run
     from mgadsgd_jax.sweeps import sweep, tune
@@ -39,6 +40,7 @@ __all__ = [
     "Trace",
     "analysis",
     "build",
+    "compare",
     "compressors",
     "data",
     "gossip",
@@ -62,6 +64,7 @@ _HOMES = {
     "Trace": "driver",
     "sweep": "sweeps",
     "tune": "sweeps",
+    "compare": "comparison",
 }
 
 

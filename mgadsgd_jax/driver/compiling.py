@@ -131,6 +131,7 @@ def _shared(job: "Job", placement: Placement, most_stride: int) -> loop.Shared:
 def _deferred(job: "Job", placement: Placement) -> int:
     """How many of each seed's means fit in `DEFERRED_ENTRIES`."""
     records = len(job.plan.stops) if job.extras.target is None else 1
+    records = min(records, TILE) if job.referee else records  # each look measures all the room
     held = placement.blocks(job.planned) * placement.width * job.plan.problem.d
     most = max(DEFERRED_ENTRIES // held, 1)
     return min(records, most if most < TILE else most - most % TILE)

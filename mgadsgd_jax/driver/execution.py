@@ -34,6 +34,7 @@ class Execution:
         placement = self._placement = compiled.placement
         self.mesh, self._stops, self._count = placement.mesh, stops, count
         self.k = self.recorded = 0
+        self.wanted = np.ones(count, bool)  # a block with no wanted seed is left where it stands
         self.go_on_with(compiled)
         with outside_any_mesh():
             self._own = put(compiled.own, placement.split)
@@ -57,8 +58,9 @@ class Execution:
         span = np.array([self.k, self.recorded, last, wanted], np.int32)
         with outside_any_mesh():
             span = put(span, Placement(self.mesh, 1).of_data)
-            for place, own in enumerate(self._own):
-                self._blocks[place] = self._advance(self._shared, own, self._blocks[place], span)
+            for place in np.unique(np.flatnonzero(self.wanted) // self._placement.block_size):
+                own, block = self._own[place], self._blocks[place]
+                self._blocks[place] = self._advance(self._shared, own, block, span)
         self.k, self.recorded = last, wanted
         if (room := self._shared.tree.deferred) and wanted % room == 0:
             self._measure()

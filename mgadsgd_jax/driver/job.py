@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from operator import itemgetter
+from typing import Protocol
 
 import jax
 import numpy as np
@@ -30,6 +31,16 @@ from mgadsgd_jax.oracles import Site
 Report = Callable[[int], object]  # hears how many iterations are done
 
 
+class Referee(Protocol):
+    """Ends runs early. A block goes on for as long as one of its runs is wanted."""
+
+    def next_halt(self, recorded: int) -> int:
+        """The iteration at which it wants to look next, once so many records are taken."""
+
+    def wanted(self, execution: Execution) -> np.ndarray:
+        """For each run, whether it should go on."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Job:
     """Jobs of one family with the same `capacity` and `varying` share their compiled program."""
@@ -44,6 +55,7 @@ class Job:
     varying: Sequence[bool] | None = None  # the parameters that get a value per run
     extras: Extras = dataclasses.field(default_factory=Extras)
     earlier: Progress | None = None  # to go on from
+    referee: Referee | None = None
 
     def __post_init__(self) -> None:
         traced_network = isinstance(self.plan.context.network, TracedNetwork)
@@ -143,10 +155,16 @@ class Job:
                     save_if_due()
                 k, recorded, began = execution.k, execution.recorded, time.perf_counter()
                 halt = execution.next_halt() if self.extras.target is None else stops[recorded]
+                verdict_at = self.referee.next_halt(recorded) if self.referee else np.inf
+                halt = min(halt, verdict_at)
                 last = min(slices.next_end(k, stops, execution.stride), int(halt))
                 execution.advance(agreed(last, execution.mesh))
                 if execution.diverged_at().all():
                     break
+                if self.referee and execution.k == verdict_at:
+                    execution.wanted = self.referee.wanted(execution)
+                    if not execution.wanted.any():
+                        break
                 seconds, iterations = time.perf_counter() - began, execution.k - k
                 slices.took(seconds, iterations, execution.recorded - recorded)
                 if stride := execution.stride:

@@ -31,6 +31,11 @@ class Context:
         return self._constant("mu")
 
     @property
+    def mu_or_zero(self) -> float:
+        """For a recursion that holds for any lower bound on μ."""
+        return self.problem.mu or 0.0
+
+    @property
     def kappa(self) -> float:
         if self.mu == 0:
             raise InputError(

@@ -11,6 +11,7 @@ from mgadsgd_jax.networks import Network
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.options import Check
 from mgadsgd_jax.parts.recursion import Recursion
+from mgadsgd_jax.parts.search import Kind, Start, check_search
 
 Rule = Callable[..., Recursion]
 # From the settled recursion and the user's options: why the run may disappoint, or "".
@@ -64,9 +65,13 @@ class Definition:
     finite_sum: bool = False  # its rule reads `context.terms`, which refuses any other problem
     proximal: bool = False  # it calls `oracle.prox`, and so solves composite problems
     papers: Sequence[str] = ()  # arXiv numbers or DOIs
+    search: Mapping[str, Kind] | None = None  # None leaves it to `mg.compare` to guess
+    search_from: Start | None = None
 
     def __post_init__(self) -> None:
         choose("weights", self.weights, WEIGHTS)
+        if self.search is not None:
+            check_search(self.name, self.search, self.options)
 
     def runs_on(self, network: Network) -> bool:
         return self.centralised or WEIGHTS[self.weights](network)

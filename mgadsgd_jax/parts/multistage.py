@@ -19,6 +19,7 @@ from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.defaults import nesterov_momentum, positive_mu
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.schedules import Schedule, at, first_value, nonzero_at
+from mgadsgd_jax.parts.search import nesterov_start
 
 # From c = 1/(aμ) and NumPy or JAX: the first stage's length, and the later ones' unit.
 Lengths = Callable[[Real, ModuleType], tuple[Real, Real]]
@@ -97,6 +98,11 @@ class Multistage(Recursion):
         if stages is False and first_stage:
             raise InputError("first_stage means nothing with stages=false; leave one of them out")
         return bool(first_stage or by_default) if stages is None else stages
+
+
+def staged_start(context: Context) -> dict[str, float]:
+    """For `mg.compare`. The stages' lengths follow from μ, so without it there is one stage."""
+    return nesterov_start(context) | ({} if context.problem.mu else {"stages": False})
 
 
 def _rounded_up(length: Real, most: int) -> Whole:

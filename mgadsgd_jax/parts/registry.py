@@ -36,6 +36,12 @@ def define(
               the value or raises.
             - `caution` is a function `(context, recursion, options)`. If it returns text, a run
               gives that as a warning.
+            - `search` maps each option that `mg.compare` should search to its kind: "positive",
+              "count" for a whole number, a range such as `(0, 1)`, a list of values to choose
+              from, "step" for a positive number that falls during a run with noise, or
+              "falling step" for one that always does. Left out, it is guessed from the options.
+            - `search_from` is a function `(context)`. It returns the options from which the
+              search starts, where the defaults are a poor start.
     """
 
     def decorate(rule: Rule) -> Callable[..., Method]:
@@ -57,6 +63,13 @@ def define(
 def get(name: str, /, **options: object) -> Method:
     """The method with this command-line name, such as "exact-diffusion"."""
     return _checked(REGISTRY[choose("method", name, names())], options)
+
+
+def with_options(method: Method, /, **options: object) -> Method:
+    """The same method with more options, or other values for some."""
+    return Method(
+        method.definition, {**method.options, **_checked(method.definition, options).options}
+    )
 
 
 def names() -> list[str]:

@@ -75,11 +75,11 @@ def version_of(path: Path) -> int:
         raise DamagedChunk(path) from error
 
 
-def check_version(version: Any, path: Path) -> None:
-    if version not in range(1, FORMAT_VERSION + 1):
+def check_version(version: Any, path: Path, newest: int = FORMAT_VERSION) -> None:
+    if version not in range(1, newest + 1):
         raise InputError(
             f"{path} has format version {version!r}, and this release reads versions "
-            f"up to {FORMAT_VERSION}; upgrade mgadsgd-jax"
+            f"up to {newest}; upgrade mgadsgd-jax"
         )
 
 

@@ -35,17 +35,18 @@ class Goal:
         flag("maximize", self.maximize)
         vars(self)["target"] = checked_target(self.target, self.metric)
 
-    def costs(self, trace: Trace) -> np.ndarray:
-        """For each seed, the cost of reaching the target by the rule, or infinity."""
+    def costs(self, trace: Trace, seeds: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """For each seed, or for those at these places, the cost of reaching the target, or ∞."""
         assert self.target is not None
-        values, costs = trace.curve(self.metric).astype(float), trace.cost(self.unit)
+        values, costs = trace.curve(self.metric)[seeds].astype(float), trace.cost(self.unit)
+        diverged = trace.diverged[seeds]
         if self.rule == "mean":
             values = values.mean(0, keepdims=True)
         level = self.target * (values[:, :1] if self.relative else 1)
         there = values >= level if self.maximize else values <= level
         if self.rule == "mean":
-            there = np.logical_and.accumulate(there[:, ::-1], 1)[:, ::-1] & ~trace.diverged.any()
-        return np.where(there.any(1) & ~trace.diverged, costs[there.argmax(1)], np.inf)
+            there = np.logical_and.accumulate(there[:, ::-1], 1)[:, ::-1] & ~diverged.any()
+        return np.where(there.any(1) & ~diverged, costs[there.argmax(1)], np.inf)
 
     def score(self, trace: Trace) -> tuple[float, ...]:
         """Less is better. Of two runs that miss the target, the one that ends nearer wins."""
@@ -113,6 +114,14 @@ def cost_to_reach(
     goal = Goal(checked_target(target, metric, needed=True), unit, relative, metric, maximize, rule)
     warn_once([goal.luck(trace)])
     return goal.costs(trace)
+
+
+def resolution(trace: Trace, metric: str | None) -> float:
+    """The least difference in a final value that is not rounding; 0 where the seeds differ."""
+    values = trace.curve(metric)
+    if (values != values[0]).any():
+        return 0.0
+    return float(4 * np.finfo(values.dtype).eps * abs(values[0, 0]))
 
 
 def warn_once(messages: Iterable[str], stacklevel: int = 3) -> None:

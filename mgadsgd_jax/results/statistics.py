@@ -1,8 +1,12 @@
 """Statistics over seeds. A diverged seed is infinite, and so is never averaged away."""
 
+import math
+
 import numpy as np
 
 from mgadsgd_jax.base.errors import positive
+
+RESAMPLES = 1000
 
 
 def mean_and_interval(values: np.ndarray, confidence: float = 0.95) -> dict[str, np.ndarray]:
@@ -18,6 +22,23 @@ def mean_and_interval(values: np.ndarray, confidence: float = 0.95) -> dict[str,
         with np.errstate(invalid="ignore", over="ignore"):
             half = stdtrit(seeds - 1, (1 + confidence) / 2) * values.std(0, ddof=1) / seeds**0.5
     return {"mean": mean, "ci_low": mean - half, "ci_high": mean + half}
+
+
+def resamples(seeds: int) -> np.ndarray:
+    """The bootstrap's draws of seeds. Every run gets the same, so differences are paired."""
+    return np.random.default_rng(0).integers(seeds, size=(RESAMPLES, seeds))
+
+
+def resampled_interval(values: np.ndarray, seeds: int, confidence: float) -> tuple[float, float]:
+    """From a statistic's value in each resample, widened for few seeds as Student's interval is."""
+    from scipy.special import ndtr, stdtrit
+
+    positive("confidence", confidence, most=1)
+    if seeds == 1:
+        return math.nan, math.nan
+    tail = ndtr(stdtrit(seeds - 1, (1 - confidence) / 2) * (seeds / (seeds - 1)) ** 0.5)
+    ordered, beyond = np.sort(values), int(tail * len(values))
+    return float(ordered[beyond]), float(ordered[-1 - beyond])
 
 
 def quantile(values: np.ndarray, share: float) -> np.ndarray:

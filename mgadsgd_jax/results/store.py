@@ -10,7 +10,7 @@ from pathlib import Path
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.units import Timing
 from mgadsgd_jax.driver import Trace
-from mgadsgd_jax.results import checkpoints, chunks
+from mgadsgd_jax.results import checkpoints, chunks, comparison
 from mgadsgd_jax.results.atomic import PARTIAL, write_atomically
 from mgadsgd_jax.results.collection import Cell, Results
 from mgadsgd_jax.results.locks import only_writer
@@ -20,7 +20,7 @@ MANIFEST = "manifest.json"
 CHUNKS = "chunks"
 _CHUNK_NAME = f"{'[0-9a-f]' * 20}-{'[0-9a-f]' * 8}.npz"  # digests of the entry and the seeds
 DERIVED = ("summary.json", "curves.csv", "curves.png")  # by `mgadsgd run`, from the chunks
-OUTPUTS = (MANIFEST, CHUNKS, "summary.csv", *DERIVED)
+OUTPUTS = (MANIFEST, comparison.FILE, CHUNKS, "summary.csv", *DERIVED)
 
 
 class Store:
@@ -148,11 +148,16 @@ class Store:
 
 
 def load(folder: str | os.PathLike[str], *, set_aside: bool = False) -> Results:
-    """Everything finished in a folder that a sweep, or `mgadsgd run`, wrote.
+    """Everything finished in a folder that a sweep, a comparison or `mgadsgd run` wrote.
 
     With `set_aside`, it gives instead the cells that became obsolete when their code was edited.
     """
     store = Store(folder)
+    if (store.folder / comparison.FILE).exists() and not (store.folder / MANIFEST).exists():
+        if not set_aside:
+            return comparison.read(store.folder, load)
+        winners = sorted((store.folder / comparison.WINNERS).glob("*"))
+        return Results(tuple(cell for each in winners for cell in load(each, set_aside=True)))
     manifest = store.manifest()
     found = [(e, store.read(e)) for e in (manifest.set_aside if set_aside else manifest.cells)]
     cells = [Cell(e.setting, e.options, chunks.join(traces)) for e, traces in found if traces]

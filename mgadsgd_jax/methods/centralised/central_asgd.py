@@ -8,7 +8,7 @@ from mgadsgd_jax.base.types import Real
 from mgadsgd_jax.oracles import Batch
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.defaults import accelerated_step
-from mgadsgd_jax.parts.multistage import Multistage
+from mgadsgd_jax.parts.multistage import Multistage, staged_start
 from mgadsgd_jax.parts.options import below_one
 from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.registry import define
@@ -26,6 +26,8 @@ P = 1  # the least exponent that the theorem allows
     defaults="a step of 1/L, followed with noise by stages with p = 1; B = 1",
     centralised=True,
     checks={"momentum": below_one, "stages": flag, "first_stage": whole},
+    search={"stepsize": "positive", "momentum": (0, 1), "first_stage": "count"},
+    search_from=staged_start,
 )
 def central_asgd(
     context: Context,

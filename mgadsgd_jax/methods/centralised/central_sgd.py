@@ -39,6 +39,7 @@ class CentralSGD(Recursion):
     cost="1 round, 1 vector, B samples",
     defaults="a step of 1/L, which with noise falls as 2/(μk); B = 1",
     centralised=True,
+    search={"stepsize": "step"},
 )
 def central_sgd(
     context: Context, *, stepsize: Schedule | None = None, batch: Batch = 1

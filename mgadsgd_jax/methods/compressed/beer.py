@@ -59,6 +59,7 @@ class BEER(Compressed):
     fixed_network=True,
     from_spectrum=("stepsize",),
     checks=CHECKS,
+    search={"stepsize": "step", "mixing": (0, 1)},
 )
 def beer(
     context: Context,

@@ -58,6 +58,7 @@ class ChocoSGD(Compressed):
     defaults="the top 10% of entries; γ = ω; a step that starts at 1/L and falls as 2/(μk); B = 1",
     fixed_network=True,
     checks={**CHECKS, "order": partial(choose, valid=("atc", "cta"))},
+    search={"stepsize": "falling step", "mixing": (0, 1)},
 )
 def choco_sgd(
     context: Context,

@@ -58,6 +58,7 @@ class LEAD(Compressed):
     "noise falls as 2/(μk); B = 1",
     fixed_network=True,
     checks={**CHECKS, "alpha": partial(real, most=1)},
+    search={"stepsize": "step", "mixing": (0, 1), "alpha": (0, 1)},
 )
 def lead(
     context: Context,

@@ -20,6 +20,7 @@ LEAST_EIGENVALUE = -1 / 3 + 1e-9  # an even ring lies on the edge, to rounding
     cost="1 round, 1 vector, B samples",
     defaults="the lazy (I + W)/2; a step of 1/L, which with noise falls as 2/(μk); B = 1",
     checks={"lazy": flag},
+    search={"stepsize": "step"},
 )
 def d2(
     context: Context, *, stepsize: Schedule | None = None, batch: Batch = 1, lazy: bool = True

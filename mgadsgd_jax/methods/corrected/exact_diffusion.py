@@ -52,6 +52,7 @@ class ExactDiffusion(Recursion):
     cost="1 round, 1 vector, B samples",
     defaults="a step of 1/L, which with noise falls as 2/(μk); B = 1",
     proximal=True,
+    search={"stepsize": "step"},
 )
 def exact_diffusion(
     context: Context, *, stepsize: Schedule | None = None, batch: Batch = 1

@@ -50,6 +50,7 @@ class EXTRA(Recursion):
     cost="1 round, 1 vector, B samples",
     defaults="a step of 0.9 (1 + λ_min)/L, which with noise falls as 2/(μk); full gradients",
     from_spectrum=("stepsize",),
+    search={"stepsize": "step"},
 )
 def extra(
     context: Context, *, stepsize: Schedule | None = None, batch: Batch = "full"

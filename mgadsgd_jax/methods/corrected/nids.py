@@ -17,6 +17,7 @@ from mgadsgd_jax.parts.schedules import Schedule
     cost="1 round, 1 vector, B samples",
     defaults="a step of 1/L, which with noise falls as 2/(μk); full gradients",
     proximal=True,
+    search={"stepsize": "step"},
 )
 def nids(context: Context, *, stepsize: Schedule | None = None, batch: Batch = "full") -> Recursion:
     """NIDS. With V = (I + W)/2, and ⁻ marking the iteration before,

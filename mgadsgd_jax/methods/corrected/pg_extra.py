@@ -17,6 +17,7 @@ from mgadsgd_jax.parts.schedules import Schedule
     defaults="a step of 0.9 (1 + λ_min)/L, which with noise falls as 2/(μk); full gradients",
     from_spectrum=("stepsize",),
     proximal=True,
+    search={"stepsize": "step"},
 )
 def pg_extra(
     context: Context, *, stepsize: Schedule | None = None, batch: Batch = "full"

@@ -50,6 +50,7 @@ class PushDIGing(PushSum):
     "if W is symmetric; with noise it falls as 2/(μk); B = 1",
     weights="column-stochastic",
     from_spectrum=("stepsize",),
+    search={"stepsize": "step"},
 )
 def push_diging(
     context: Context, *, stepsize: Schedule | None = None, batch: Batch = 1

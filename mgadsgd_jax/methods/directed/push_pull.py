@@ -54,6 +54,7 @@ class PushPull(Recursion):
     weights="column-stochastic",
     from_spectrum=("stepsize",),
     checks={"order": partial(choose, valid=("atc", "cta"))},
+    search={"stepsize": "step"},
 )
 def push_pull(
     context: Context, *, stepsize: Schedule | None = None, batch: Batch = 1, order: str = "atc"

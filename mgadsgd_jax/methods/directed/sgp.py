@@ -47,6 +47,7 @@ class SGP(PushSum):
     defaults="a step that starts at w/L, for the least push-sum weight w, and falls as 2/(μk); "
     "B = 1",
     weights="column-stochastic",
+    search={"stepsize": "falling step"},
 )
 def sgp(context: Context, *, stepsize: Schedule | None = None, batch: Batch = 1) -> Recursion:
     """Stochastic Gradient Push: DSGD for a directed network.

@@ -8,7 +8,7 @@ from mgadsgd_jax.base.types import Real
 from mgadsgd_jax.oracles import Batch
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.defaults import accelerated_step
-from mgadsgd_jax.parts.multistage import Multistage
+from mgadsgd_jax.parts.multistage import Multistage, staged_start
 from mgadsgd_jax.parts.options import below_one
 from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.registry import define
@@ -26,6 +26,8 @@ P = 7  # the least exponent that the theorem allows
     defaults="a first step of (1 + λ_min)/(2(L + μ)), then stages with p = 7; B = 1",
     checks={"momentum": below_one, "stages": flag, "first_stage": whole},
     from_spectrum=("stepsize",),
+    search={"stepsize": "positive", "momentum": (0, 1), "first_stage": "count"},
+    search_from=staged_start,
 )
 def d_masg(
     context: Context,

@@ -164,6 +164,7 @@ def _default_step(context: Context, batch: Batch) -> Decay:
     "plain gossip; R = B = 1",
     checks={"optimizer": Local.of, "gossip": partial(choose, valid=GOSSIPS), "tracking": flag},
     weights="doubly stochastic",
+    search={"stepsize": "falling step", "depth": "count"},
 )
 def decentralized(
     context: Context,

@@ -52,6 +52,7 @@ class DSGD(Recursion):
     checks={"order": partial(choose, valid=("atc", "cta"))},
     from_spectrum=("stepsize",),
     weights="doubly stochastic",
+    search={"stepsize": "falling step"},
 )
 def dsgd(
     context: Context, *, stepsize: Schedule | None = None, batch: Batch = 1, order: str = "atc"

@@ -59,6 +59,7 @@ class DualAveraging(Recursion):
     cost="1 round, 1 vector, B samples",
     defaults="a step of 1/(2L√(k + 1)); the average of all iterates; B = 1",
     from_spectrum=("stepsize",),
+    search={"stepsize": "falling step"},
 )
 def dual_averaging(
     context: Context, *, stepsize: Schedule | None = None, batch: Batch = 1, average: Average = 1.0

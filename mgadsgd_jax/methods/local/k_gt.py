@@ -52,6 +52,7 @@ class KGT(Recursion):
     "falls as 2/(μk); B = 1",
     checks={"local_steps": whole, "global_stepsize": real},
     from_spectrum=("stepsize",),
+    search={"stepsize": "step", "local_steps": "count"},
 )
 def k_gt(
     context: Context,

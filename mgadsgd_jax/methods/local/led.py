@@ -48,6 +48,7 @@ class LED(Recursion):
     cost="1 round, 1 vector, QB samples",
     defaults="Q = 5; Qb = 1/L, which with noise falls as 2/(μk); B = 1",
     checks={"local_steps": whole, "lazy": flag},
+    search={"stepsize": "step", "local_steps": "count"},
 )
 def led(
     context: Context,

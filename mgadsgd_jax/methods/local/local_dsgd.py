@@ -45,6 +45,7 @@ class LocalDSGD(Recursion):
     defaults="Q = 5; Qb starts at 1/L and falls as 2/(μk); B = 1",
     checks={"local_steps": whole},
     weights="doubly stochastic",
+    search={"stepsize": "falling step", "local_steps": "count"},
 )
 def local_dsgd(
     context: Context,

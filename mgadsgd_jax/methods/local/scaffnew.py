@@ -62,6 +62,7 @@ class Scaffnew(Recursion):
     defaults="a step of 1/L, which with noise falls as 2/(μk); p = min(1, √(2/((1−λ₂)κ))); B = 1",
     checks={"probability": partial(positive, most=1), "coin": sequence, "lazy": flag},
     from_spectrum=("probability",),
+    search={"stepsize": "step", "probability": (0, 1)},
 )
 def scaffnew(
     context: Context,

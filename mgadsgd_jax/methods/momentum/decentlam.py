@@ -47,6 +47,7 @@ class DecentLaM(Recursion):
     cost="1 round, 1 vector, B samples",
     defaults="m = 0.9; a step that starts at (1−m)/L and falls as 2(1−m)/(μk); B = 1",
     checks={"momentum": below_one},
+    search={"stepsize": "falling step", "momentum": (0, 1)},
 )
 def decentlam(
     context: Context, *, stepsize: Schedule | None = None, momentum: Real = 0.9, batch: Batch = 1

@@ -53,6 +53,7 @@ class QGDSGDm(Recursion):
     defaults="m = q = 0.9; a step that starts at (1−m)/L and falls as 2(1−m)/(μk); B = 1",
     checks={"momentum": below_one, "smoothing": below_one, "nesterov": flag},
     weights="doubly stochastic",
+    search={"stepsize": "falling step", "momentum": (0, 1)},
 )
 def qg_dsgdm(
     context: Context,

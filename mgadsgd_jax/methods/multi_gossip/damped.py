@@ -54,6 +54,7 @@ def _theta_for(root: Real, gap: Real, xp: ModuleType = jnp) -> Real:
     defaults=f"γ = 1/L, θ falls to about √(μγ), the least R whose gossip has a gap of "
     f"{LEAST_GAP}; B = R; with noise, less momentum, then a falling step and an average",
     checks={"momentum": options.theta},
+    search={"stepsize": "step", "momentum": (0, 1), "depth": "count"},
 )
 def damped(
     context: Context,

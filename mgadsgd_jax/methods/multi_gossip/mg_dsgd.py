@@ -25,6 +25,7 @@ MOST_CONTRACTION = 0.5  # a short FGA can expand, where W has eigenvalues near �
     cost="R rounds, R vectors, B samples",
     defaults="R = ln(n)/√(1−β); a step that starts at 1/L and falls as 2/(μk); B = R",
     from_spectrum=("depth", "eta"),
+    search={"stepsize": "falling step", "depth": "count"},
 )
 def mg_dsgd(
     context: Context,

@@ -18,6 +18,7 @@ from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, nonzero_at
+from mgadsgd_jax.parts.search import theta_start
 
 STABLE_CONTRACTION = 0.2  # whatever the accuracy: a much shallower gossip diverges
 
@@ -86,6 +87,16 @@ class FullMomentum(Struct):
         return "√(μγ)"
 
 
+def _search_from(context: Context) -> dict[str, float]:
+    """The theorem's depth and step are far more careful than a tuned run needs to be."""
+    fast = partial(Gossip.fast, context.network)
+    start = {
+        **theta_start(context),
+        "depth": least_depth(fast, context.network, STABLE_CONTRACTION),
+    }
+    return start | ({"stepsize": 1 / context.L} if context.problem.L else {})
+
+
 @define(
     "mgadsgd",
     title="MG-ADSGD",
@@ -101,6 +112,8 @@ class FullMomentum(Struct):
         "accuracy": positive,
     },
     from_spectrum=("depth", "eta"),
+    search={"stepsize": "falling step", "momentum": (0, 1), "depth": "count"},
+    search_from=_search_from,
 )
 def mgadsgd(
     context: Context,
@@ -151,7 +164,8 @@ def mgadsgd(
         depth = least_depth(gossip, network, _contraction_for(accuracy, problem.delta_f))
     depth = depth or theory.depth(problem, network, exact=exact)
     kind = Together if together else MGADSGD
-    recursion = kind(0.0, momentum, context.mu, gossip(depth), batch=batch or depth)
+    mu = context.mu if momentum is None else context.mu_or_zero
+    recursion = kind(0.0, momentum, mu, gossip(depth), batch=batch or depth)
     if stepsize is None:
         stepsize = theory.stepsize(problem, context.iterations(recursion), depth, exact=exact)
         stepsize *= 3 if large_step else 1

@@ -16,6 +16,7 @@ from mgadsgd_jax.parts.options import below_one
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at, nonzero_at
+from mgadsgd_jax.parts.search import nesterov_start
 
 CONTRACTION = 0.1  # on a ring of 16 this takes 17 rounds; 10 converge and 7 diverge
 
@@ -61,6 +62,8 @@ class Mudag(Recursion):
     exact_gradients=True,
     checks={"momentum": below_one},
     from_spectrum=("depth", "eta"),
+    search={"stepsize": "step", "momentum": (0, 1), "depth": "count"},
+    search_from=nesterov_start,
 )
 def mudag(
     context: Context,

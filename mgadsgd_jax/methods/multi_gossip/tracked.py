@@ -68,6 +68,7 @@ def _too_short(context: Context, recursion: Recursion, given: Mapping[str, objec
     "once noise dominates, a falling step and an average",
     checks={"momentum": options.theta},
     caution=_too_short,
+    search={"stepsize": "step", "momentum": (0, 1), "depth": "count"},
 )
 def tracked(
     context: Context,

@@ -64,6 +64,7 @@ class ADMM(Recursion):
     exact_gradients=True,
     fixed_network=True,
     checks={"penalty": real, "inner_steps": whole},
+    search={"penalty": "positive"},
 )
 def admm(
     context: Context,

@@ -77,6 +77,7 @@ class APMC(Recursion):
         "penalty": real,
         "growth": partial(positive, most=1e4),
     },
+    search={"stepsize": "step", "theta": (0, 1), "penalty": "positive", "growth": "positive"},
 )
 def apm_c(
     context: Context,

@@ -54,6 +54,7 @@ class MSDA(Recursion):
     defaults="the authors' step, momentum and K = ⌊1/√g⌋; N = 3√κ",
     exact_gradients=True,
     checks={"momentum": below_one, "inner_steps": whole},
+    search={"stepsize": "step", "momentum": (0, 1), "depth": "count"},
 )
 def msda(
     context: Context,

@@ -57,6 +57,7 @@ class OPAPC(Recursion):
     defaults="the authors' steps, τ and K = ⌊1/√g⌋",
     exact_gradients=True,
     checks={"momentum": options.theta},
+    search={"stepsize": "step", "momentum": (0, 1), "depth": "count"},
 )
 def opapc(
     context: Context,
@@ -87,4 +88,5 @@ def opapc(
     if stepsize is None:
         stepsize = 1 / (4 * first_value("momentum", momentum, "stepsize") * context.L)
     gossip = Gossip.chebyshev(context.network, depth)
-    return OPAPC(stepsize, momentum, (1 + q**2) / (1 + q) ** 2, context.mu, gossip, batch=batch)
+    dual_gain = (1 + q**2) / (1 + q) ** 2
+    return OPAPC(stepsize, momentum, dual_gain, context.mu_or_zero, gossip, batch=batch)

@@ -15,6 +15,7 @@ from mgadsgd_jax.parts.defaults import accelerated_step, positive_mu
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Decay, Schedule, at, nonzero_at
+from mgadsgd_jax.parts.search import theta_start
 
 
 class State(NamedTuple):
@@ -75,6 +76,8 @@ class AccGT(Recursion):
     "16/(μk²); θ = √(μa)/2; full gradients",
     from_spectrum=("stepsize",),
     checks={"momentum": options.theta},
+    search={"stepsize": "step", "momentum": (0, 1)},
+    search_from=theta_start,
 )
 def acc_gt(
     context: Context,
@@ -97,5 +100,5 @@ def acc_gt(
         low, beta = min(context.network.lambda_min, 0), context.network.beta
         share = min((1 + low) ** 3 / (4 * (2 + low)), (1 - beta) ** 2 * context.kappa ** (1 / 3))
         stepsize = AccGT.step_from(share / context.L, context, batch)
-    mu = positive_mu(context) if momentum is None else context.mu
+    mu = positive_mu(context) if momentum is None else context.mu_or_zero
     return AccGT(stepsize, momentum, mu, None, batch=batch)

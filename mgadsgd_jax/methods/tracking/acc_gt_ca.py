@@ -9,6 +9,7 @@ from mgadsgd_jax.parts.defaults import chebyshev_depth, chebyshev_rate, positive
 from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
+from mgadsgd_jax.parts.search import theta_start
 
 
 @define(
@@ -20,6 +21,8 @@ from mgadsgd_jax.parts.schedules import Schedule
     defaults="K = ⌈1/√g⌉; a step of 0.1/L, which with noise falls as 16/(μk²); θ = √(μa)/2; "
     "full gradients",
     checks={"momentum": options.theta},
+    search={"stepsize": "step", "momentum": (0, 1), "depth": "count"},
+    search_from=theta_start,
 )
 def acc_gt_ca(
     context: Context,
@@ -48,5 +51,5 @@ def acc_gt_ca(
         low = -2 * q / (1 + q**2)
         share = min(0.1, 0.9 * (1 + low) ** 3 / (2 * (2 + low)))
         stepsize = AccGT.step_from(share / context.L, context, batch)
-    mu = positive_mu(context) if momentum is None else context.mu
+    mu = positive_mu(context) if momentum is None else context.mu_or_zero
     return AccGT(stepsize, momentum, mu, Gossip.chebyshev(network, depth), batch=batch)

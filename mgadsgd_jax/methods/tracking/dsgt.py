@@ -56,6 +56,7 @@ class DSGT(Recursion):
     checks={"order": partial(choose, valid=("atc", "cta")), "lazy": flag},
     from_spectrum=("stepsize", "lazy"),
     weights="doubly stochastic",
+    search={"stepsize": "step"},
 )
 def dsgt(
     context: Context,

@@ -60,6 +60,7 @@ class LMT(Recursion):
     cost="1 round, 2 vectors, QB samples",
     defaults="m = √e; a step of min(1/2, 2(1 − √e))/L, which with noise falls as 2/(μk); Q = B = 1",
     checks={"momentum": below_one, "local_steps": whole},
+    search={"stepsize": "step", "momentum": (0, 1), "local_steps": "count"},
 )
 def lmt(
     context: Context,

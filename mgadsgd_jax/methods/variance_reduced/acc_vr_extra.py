@@ -78,6 +78,7 @@ class AccVREXTRA(Recursion):
     },
     from_spectrum=("batch", "theta_1"),
     finite_sum=True,
+    search={"stepsize": "step", "theta_1": (0, 0.5), "theta_2": (0, 0.5)},
 )
 def acc_vr_extra(
     context: Context,
@@ -119,7 +120,9 @@ def acc_vr_extra(
     if stepsize is None:
         stepsize = 0.3 / max(context.L, context.term_smoothness / batch)
     p = min(batch / m, 1.0)
-    return AccVREXTRA(stepsize, theta_1, theta_2, context.mu, p, Coin.of(p, coin), batch=batch)
+    return AccVREXTRA(
+        stepsize, theta_1, theta_2, context.mu_or_zero, p, Coin.of(p, coin), batch=batch
+    )
 
 
 def _inverse_gap(context: Context) -> float:

@@ -60,6 +60,7 @@ class GTSAGA(TrackedEstimate):
     checks={"batch": whole},
     from_spectrum=("stepsize",),
     finite_sum=True,
+    search={"stepsize": "step"},
 )
 def gt_saga(context: Context, *, stepsize: Schedule | None = None, batch: int = 1) -> Recursion:
     """GT-SAGA. Each node keeps a table T of its rows' latest gradients.

@@ -54,6 +54,7 @@ class GTSVRG(TrackedEstimate):
     checks={"batch": whole, "period": whole},
     from_spectrum=("stepsize",),
     finite_sum=True,
+    search={"stepsize": "step", "period": "count"},
 )
 def gt_svrg(
     context: Context, *, stepsize: Schedule | None = None, period: int | None = None, batch: int = 1

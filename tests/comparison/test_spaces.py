@@ -1,0 +1,99 @@
+"""What each method may try. Nothing is compiled."""
+
+import warnings
+
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pytest
+
+import mgadsgd_jax as mg
+from mgadsgd_jax.base.keys import as_key
+from mgadsgd_jax.comparison.contest import Contest
+from mgadsgd_jax.parts.budget import Budget
+from mgadsgd_jax.results.goals import Goal
+from mgadsgd_jax.sweeps.execute import Running
+from mgadsgd_jax.sweeps.grid import Scenario, method_grid
+from tests import samples
+
+RING, TABLE = mg.networks.ring(6), samples.table(60, 3)
+DATA = mg.problems.logistic(*TABLE, 6, 0.01)
+
+
+def spaces(methods, problem=DATA, network=RING, batch=None, goal=None, timing=None, **budget):
+    scenario = Scenario(problem, network, Budget.of(budget or {"rounds": 2000}, timing), {})
+    contest = Contest(scenario, goal or Goal(), np.arange(2), as_key(0), Running(), batch=batch)
+    return contest.spaces(method_grid(methods, 1, 1))
+
+
+def batches(space):
+    ends = [
+        [getattr(axis, end) * (name in ("batch", "depth")) for name, axis in space.axes.items()]
+        for end in ("low", "high")
+    ]
+    return [space.at(point).settle(space.context).batch for point in ends]
+
+
+def test_every_method_declares_a_search_that_it_accepts():
+    with pytest.warns(RuntimeWarning, match="exact gradients"):
+        found = spaces(mg.methods.names())
+    assert list(found) == mg.methods.names()
+    for space in found.values():
+        declared = space.method.definition.search
+        assert declared and declared.keys() <= space.axes.keys() and not space.notes
+
+
+@pytest.mark.parametrize("constants", [{}, {"L": 1.0, "mu": 0.0}])
+def test_only_methods_with_an_inner_solver_need_the_constants(constants):
+    def loss(w, rows):
+        return jnp.mean((rows[0] @ w - rows[1]) ** 2)
+
+    problem = mg.problems.from_loss(loss, np.zeros(3), (TABLE[0], 1.0 * TABLE[1]), 6, **constants)
+    names = ["mgadsgd", "tracked", "damped", "opapc", "mudag", "d-masg", "acc-gt", "msda"]
+    assert list(spaces(names, problem, batch="full")) == names[:-1]
+
+
+def test_free_samples_are_drawn_one_per_round():
+    found = spaces(["dsgd", "extra", "mgadsgd", "acc-gt-ca"], batch="sampled")
+    assert batches(found["dsgd"]) == batches(found["extra"]) == [1, 1]
+    for name in "mgadsgd", "acc-gt-ca":
+        depths = found[name].axes["depth"]
+        assert batches(found[name]) == [1, depths.value(depths.high)]
+    assert all(space.default.recursion.batch != "full" for space in found.values())
+
+
+def test_if_one_method_takes_free_exact_gradients_all_get_them():
+    methods = ["dsgd", "opapc", mg.methods.dsgt(batch=2)]
+    with pytest.warns(RuntimeWarning, match="given to dsgd too"):
+        found = spaces(methods)
+    assert [space.start.recursion.batch for space in found.values()] == ["full", "full", 2]
+    assert "average" not in found["dsgd"].axes
+    with warnings.catch_warnings(action="error"):  # a method that cannot run has no say
+        (dsgd,) = spaces(methods[:2], network=mg.networks.directed_ring(6)).values()
+    assert dsgd.start.recursion.batch == 1
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"samples": 5000},
+        {"seconds": 50.0, "timing": mg.Timing(sample=0.01, round=0.01)},
+        {"rounds": 500, "goal": Goal(0.1, "samples")},
+    ],
+)
+def test_the_batch_is_searched_where_samples_are_paid_for(terms):
+    found = spaces(["dsgd", "gt-saga", "opapc"], **terms)
+    assert batches(found["dsgd"]) == [1, "full"] and batches(found["gt-saga"]) == [1, 8]
+    assert "batch" not in found["opapc"].axes
+    # Here an exact gradient would cost one sample.
+    (dsgd,) = spaces("dsgd", mg.problems.random_quadratic(6, sigma=1.0), **terms).values()
+    assert "full" not in dsgd.axes["batch"].values.values()
+
+
+def test_an_option_that_is_held_can_rule_out_another():
+    adam = mg.methods.decentralized(optimizer=optax.adam(0.1))
+    found = spaces([mg.methods.mgadsgd(accuracy=1e-3), adam], batch="full")
+    assert [list(space.axes) for space in found.values()] == [
+        ["stepsize", "momentum", "half_life"],
+        ["depth"],
+    ]
