@@ -19,3 +19,14 @@ def cache_folder() -> Path:
     folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mgadsgd-jax"
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     return folder
+
+
+def is_private(path: Path, *, shielded: bool = False) -> bool:
+    """Whether no other user could have written it. Code is loaded only from such a place.
+
+    A file is `shielded` in a folder that others cannot enter, and then only its owner matters.
+    """
+    if os.name != "posix":  # Windows has no such modes, and keeps others out of a home
+        return True
+    status = path.stat()
+    return status.st_uid == os.geteuid() and (shielded or not status.st_mode & 0o022)

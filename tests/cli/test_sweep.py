@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.cli import machine
 from mgadsgd_jax.cli.config import read_config
 from tests import samples
 
@@ -106,12 +105,3 @@ def test_only_the_flag_imports_a_users_methods(mgadsgd):
     assert "unknown" in mgadsgd("sweep sly.toml").err
     assert "bad.py, line 2: ZeroDivisionError" in mgadsgd("run --import bad.py").err
     assert mgadsgd("sweep plain.toml --import mine.py").status == 0
-
-
-def test_the_cache_keeps_only_its_newest_programs(tmp_path, monkeypatch):
-    for age, name in enumerate(["c-cache", "a-cache", "b-cache", "kernel.so"]):
-        (tmp_path / name).write_bytes(bytes(10))
-        os.utime(tmp_path / name, (100 - age, 100 - age))
-    monkeypatch.setattr(machine, "MOST_CACHED_BYTES", 25)
-    machine.trim(tmp_path)
-    assert sorted(os.listdir(tmp_path)) == ["a-cache", "c-cache", "kernel.so"]

@@ -18,7 +18,7 @@ import jax
 import jaxlib
 
 from mgadsgd_jax.base.errors import InputError, choose
-from mgadsgd_jax.base.host import cache_folder
+from mgadsgd_jax.base.host import cache_folder, is_private
 from mgadsgd_jax.base.notices import saying
 
 SWITCH = "MGADSGD_KERNEL"
@@ -56,7 +56,7 @@ def load() -> ctypes.CDLL:
     """From the user's cache or, where that cannot be used or trusted, from a build of its own."""
     compiler = command()
     with contextlib.suppress(OSError, RuntimeError):
-        if _is_private(folder := cache_folder()):
+        if is_private(folder := cache_folder()):
             return _load_from(folder, compiler)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         return _load_from(Path(scratch), compiler)
@@ -83,7 +83,7 @@ def _load_from(folder: Path, compiler: list[str]) -> ctypes.CDLL:
     versions = repr((jaxlib.__version__, platform.libc_ver(), compiler)).encode()
     stem = f"kernel-{_digest([*macros, *sources, versions])}"
     for path in folder.glob(f"{stem}-*.so"):
-        if _is_private(path) and path.stem.endswith(_digest([path.read_bytes()])):
+        if is_private(path) and path.stem.endswith(_digest([path.read_bytes()])):
             return ctypes.CDLL(str(path))  # only if whole: a cut file would crash the loader
     with saying("compiling the CPU kernel, once"), tempfile.TemporaryDirectory(dir=folder) as own:
         _run([*compiler, "-shared", str(SOURCE), "-o", str(built := Path(own, "kernel.so"))])
@@ -101,12 +101,6 @@ def _run(arguments: list[str]) -> bytes:
         first = next((line for line in lines if "error" in line), f"status {done.returncode}")
         raise Unavailable(f"{arguments[0]} failed ({first})")
     return done.stdout
-
-
-def _is_private(path: Path) -> bool:
-    """Code that someone else could have written is never loaded."""
-    status = path.stat()
-    return status.st_uid == os.geteuid() and not status.st_mode & 0o022
 
 
 def _digest(parts: Iterable[bytes]) -> str:
