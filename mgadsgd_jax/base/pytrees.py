@@ -124,9 +124,9 @@ def cast_like(tree: PyTree, model: PyTree) -> PyTree:
     return jax.tree.map(lambda leaf, like: jnp.asarray(leaf, jnp.result_type(like)), tree, model)
 
 
-def widened(leaf: jax.Array) -> jax.Array:
-    """Half precision is only stored: sums of many terms need float32."""
-    return leaf.astype(jnp.promote_types(leaf.dtype, jnp.float32))
+def widened(tree: PyTree) -> PyTree:
+    """Half precision is only stored: long sums and large factors need float32."""
+    return jax.tree.map(lambda leaf: leaf.astype(jnp.promote_types(leaf.dtype, jnp.float32)), tree)
 
 
 def per_node(values: Array, leaf: Array) -> jax.Array:
@@ -146,7 +146,8 @@ def take(array: Array, indices: Array | tuple[Array, ...]) -> jax.Array:
 
 def squared_norms(V: Rows) -> jax.Array:
     """One for each node."""
-    first, *rest = (jnp.sum(leaf * leaf, range(1, leaf.ndim)) for leaf in jax.tree.leaves(V))
+    leaves = jax.tree.leaves(widened(V))
+    first, *rest = (jnp.sum(leaf * leaf, range(1, leaf.ndim)) for leaf in leaves)
     return sum(rest, first)
 
 

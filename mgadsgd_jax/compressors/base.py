@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.base.errors import InputError, is_traced
 from mgadsgd_jax.base.keys import as_key, fold_in, typed
 from mgadsgd_jax.base.pytrees import Struct, widened
 from mgadsgd_jax.base.types import Array, PyTree, Rows, Whole
@@ -68,7 +68,19 @@ class Compressor(Struct):
                 f"got shapes {shapes}"
             )
         words = jax.random.key_data(as_key(key))
-        return self.each_row(V, fold_in(words[None], np.arange(shapes[0][0])))
+        keys = fold_in(words[None], np.arange(shapes[0][0]))
+        wide = self.each_row(widened(V), keys)
+        return jax.tree.map(self._stored_like, wide, V)
+
+    def _stored_like(self, decoded: jax.Array, leaf: jax.Array) -> jax.Array:
+        stored = decoded.astype(leaf.dtype)
+        narrowed = stored.dtype != decoded.dtype and not is_traced(stored)
+        if narrowed and (jnp.isinf(stored) & jnp.isfinite(decoded)).any():
+            raise InputError(
+                f"{self} makes an entry of {jnp.abs(decoded).max():.3g}, which {leaf.dtype} cannot "
+                "hold; give it float32"
+            )
+        return stored
 
     def each_row(self, V: Rows, keys: Array) -> Rows:
         """Compress each node's row with that node's key, without checking the shapes."""

@@ -58,7 +58,7 @@ def run(
     Args:
         rounds, iterations, vectors, samples, bits: a node's budget, in exactly one of these units.
         seeds: how many, or their numbers. Seed s gives the same curve, to rounding, whatever
-            the other seeds, the records and the devices.
+            the other seeds, the records and the devices. Compression can amplify that rounding.
         key: a whole number or a JAX key, from which every seed's random numbers derive.
         records: how many, evenly spaced and at most one per iteration; "log"; or a list of
             costs in the budget's unit. The start and the end are always recorded.

@@ -103,6 +103,7 @@ class Loop(Struct):
     def within_reach(self, X: Rows) -> jax.Array:
         """Whether all nodes on this device are; false for NaN too."""
         if isinstance(X, jax.Array) and X.ndim == 2 and X.shape[1] in SUMMED_BY_PRODUCT:
+            X = X.astype(jnp.promote_types(X.dtype, jnp.float32))  # float16 overflows at 256²
             squares = matmul(X * X, jnp.ones(X.shape[1], X.dtype))
         else:
             squares = squared_norms(X)

@@ -7,6 +7,7 @@ import numpy as np
 
 from mgadsgd_jax import compressors
 from mgadsgd_jax.base.errors import real
+from mgadsgd_jax.base.pytrees import widened
 from mgadsgd_jax.base.types import Rows
 from mgadsgd_jax.compressors import Compressor
 from mgadsgd_jax.compressors.fitted import Fitted
@@ -29,7 +30,8 @@ class Compressed(Recursion):
     compressor: Fitted
 
     def c(self, V: Rows, keys: Draws | None, message: int = 0) -> Rows:
-        return self.compressor(V, keys.nodes if keys else None, message)
+        """In float32 at the least, since an unbiased compressor can enlarge an entry d-fold."""
+        return self.compressor(widened(V), keys.nodes if keys else None, message)
 
     def draws_random_numbers(self) -> bool:
         return self.compressor.compressor.random

@@ -8,6 +8,7 @@ import pytest
 import mgadsgd_jax as mg
 from mgadsgd_jax.base import keys
 from mgadsgd_jax.core.algorithm import Keys
+from tests import samples
 from tests.communication import transcriptions as plain
 from tests.communication.reference import (
     PROBLEM,
@@ -138,3 +139,12 @@ def test_the_bits_of_an_iteration(spec, each):
     method = mg.methods.get(name, **({"compressor": compressor} if compressor else {}))
     bought = [mg.build(method, PROBLEM, RING, bits=100 * each - less).iterations for less in (0, 1)]
     assert bought == [100, 99]
+
+
+def test_lead_amplifies_rounding_by_as_much_as_the_manual_says():
+    method, problem = mg.methods.lead(compressor="qsgd:2"), samples.quadratic()
+    one, other = (
+        mg.run(method, problem, samples.ring(), rounds=1000, seeds=2, records=4, x0=x0).gap
+        for x0 in (np.ones(4), 1 + 1e-15 * np.arange(4))
+    )
+    assert 1e-4 < np.abs(one / other - 1).max() < 0.2

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 
 from mgadsgd_jax.base.errors import InputError, real
-from mgadsgd_jax.base.pytrees import zeros_like
+from mgadsgd_jax.base.pytrees import widened, zeros_like
 from mgadsgd_jax.base.types import Real, Rows
 from mgadsgd_jax.compressors import Compressor
 from mgadsgd_jax.compressors.fitted import Fitted
@@ -40,7 +40,7 @@ class LEAD(Compressed):
         X, H, C = state
         P = X - at(self.stepsize, k) * oracle(X)
         # A branch makes XLA store E, where it would compress anew for each of E's uses.
-        E = jax.lax.cond(k > 0, lambda V: self.c(V, keys), zeros_like, P - C - H)
+        E = jax.lax.cond(k > 0, lambda V: self.c(V, keys), zeros_like, widened(P - C - H))
         C = C + self.mixing / 2 * mixer.residual(H + E)
         return State(P - C, H + self.alpha * E, C)
 
@@ -83,6 +83,7 @@ def lead(
     Without compression and with γ = 1 it is `nids`. As there, the first round goes unused and is
     counted all the same, and it is the product a D that carries over when the step changes.
     The authors' α = 1/2 and γ = 1 diverge with a coarse compressor, so the defaults follow its v.
+    QSGD amplifies rounding, so other devices can change the curve by a few percent.
 
     Args:
         compressor: c, which must be unbiased, such as "qsgd:4" or "scaled-random-k:0.25".
