@@ -42,11 +42,13 @@ def choose(what: str, name: object, valid: Iterable[str]) -> str:
     raise InputError(f"unknown {what} {name!r}{hint}; choose from: {', '.join(valid)}")
 
 
-def whole(name: str, value: object, least: int = 1) -> int:
+def whole(name: str, value: object, least: int = 1, most: float = math.inf) -> int:
     """Return `value` as an int. Floats such as 2e4 pass when they are whole."""
     number = _scalar(name, value)
     if number is None or number != int(number) or number < least:
         raise InputError(f"{name} must be a whole number, at least {least}; got {value!r}")
+    if number > most:
+        raise InputError(f"{name} must be at most {most:,}; got {value!r}")
     return int(number)
 
 

@@ -7,11 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.base.notices import saying
 from mgadsgd_jax.base.pytrees import Struct, static
 from mgadsgd_jax.base.types import Array, Rows, Whole
+from mgadsgd_jax.base.units import MOST_COUNTED_ROUNDS
 from mgadsgd_jax.core.audit import Audit, Tally
 from mgadsgd_jax.mixers import Gossip, Mixer
 from mgadsgd_jax.parts.recursion import Recursion, cost_varies
+
+LISTED_AT_ONCE = 2**20
 
 
 class Clock(Struct):
@@ -25,17 +29,17 @@ class Clock(Struct):
     def of(method: str, recursion: Recursion, iterations: int, audit: Audit | None) -> "Clock":
         """By the declared cost. Where a user's `step` could be counted, by that count."""
         counts = (False, False)
-        known = iterations if cost_varies(recursion) else 1
         if audit:
             counts = _needs_count(method, audit.init), _needs_count(method, audit.step)
             if math.isfinite(audit.init.rounds + audit.step.rounds):
+                _check_rounds(method, audit.init.rounds + iterations * audit.step.rounds)
                 return Clock(
                     np.array([audit.init.rounds], np.int32), int(audit.step.rounds), counts
                 )
-        done = np.arange(1, known + 2)
-        ends = np.ceil(np.broadcast_to(recursion.spent(done).rounds, done.shape)).astype(np.int64)
-        starts = np.concatenate([[math.ceil(recursion.startup().rounds)], ends[:-1]])
-        return Clock(starts.astype(np.int32), int(ends[-1] - ends[-2]), counts)
+        _check_rounds(method, _rounds_in(recursion, iterations, iterations + 1)[0])
+        starts = _starts(recursion, iterations if cost_varies(recursion) else 1)
+        before, after = _rounds_in(recursion, len(starts) - 1, len(starts) + 1)
+        return Clock(starts, int(after - before), counts)
 
     def at_the_start(self, mixer: Mixer, key: Array) -> Mixer:
         mixer = mixer.at(key, jnp.int32(0))
@@ -80,6 +84,9 @@ class InTurn(Mixer):
             V, gossip, offset=self._next(gossip) if offset is None else offset
         )
 
+    def pull_and_push(self, U: Rows, V: Rows, **offset: Whole) -> tuple[Rows, Rows]:
+        return self.inner.pull_and_push(U, V, **(offset or {"offset": self._next(None)}))
+
     def average(self, leaf: Rows) -> Rows:
         return self.inner.average(leaf)
 
@@ -87,6 +94,29 @@ class InTurn(Mixer):
         offset = self.count.rounds
         self.count.rounds = offset + (1 if gossip is None else gossip.rounds)
         return offset
+
+
+def _check_rounds(method: str, rounds: float) -> None:
+    if rounds > MOST_COUNTED_ROUNDS:
+        raise InputError(
+            f"this budget gives {method} {rounds:,.0f} rounds, and on a network that changes the "
+            f"limit is {MOST_COUNTED_ROUNDS:,}; give a smaller one, or count it in rounds"
+        )
+
+
+def _starts(recursion: Recursion, iterations: int) -> np.ndarray:
+    starts = np.full(iterations + 1, math.ceil(recursion.startup().rounds), np.int32)
+    with saying("finding each iteration's rounds"):
+        for first in range(1, len(starts), LISTED_AT_ONCE):
+            end = min(first + LISTED_AT_ONCE, len(starts))
+            starts[first:end] = _rounds_in(recursion, first, end)
+    return starts
+
+
+def _rounds_in(recursion: Recursion, first: int, end: int) -> np.ndarray:
+    """In `first` iterations, in one more, and so on."""
+    done = np.arange(first, end)
+    return np.ceil(np.broadcast_to(recursion.spent(done).rounds, done.shape)).astype(np.int64)
 
 
 def _needs_count(method: str, tally: Tally) -> bool:

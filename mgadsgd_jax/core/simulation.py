@@ -3,7 +3,6 @@
 from functools import partial
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
@@ -23,6 +22,8 @@ from mgadsgd_jax.parts.recursion import cost_varies
 from mgadsgd_jax.problems import Problem
 
 Curves = dict[str, jax.Array]
+
+INSPECTED = 2**16  # iterations at each end of a run, for the most rounds that one takes
 
 
 def build(
@@ -79,10 +80,10 @@ def _simulate(algorithm: Algorithm, start: State, records: int) -> tuple[Curves,
     @partial(jax.checkpoint, prevent_cse=False)
     def until_record(state: State, length: jax.Array) -> tuple[State, Curves]:
         @partial(jax.checkpoint, prevent_cse=False)
-        def iterate(state: State, turn: jax.Array) -> tuple[State, None]:
-            return lax.cond(turn < length, algorithm.step, lambda same: same, state), None
+        def iterate(turn: jax.Array, state: State) -> State:
+            return lax.cond(turn < length, algorithm.step, lambda same: same, state)
 
-        state = lax.scan(iterate, state, jnp.arange(lengths.max()))[0]
+        state = lax.fori_loop(0, int(lengths.max()), iterate, state)
         return state, algorithm.measure(state)
 
     end, curves = lax.scan(until_record, start, lengths)
@@ -91,7 +92,8 @@ def _simulate(algorithm: Algorithm, start: State, records: int) -> tuple[Curves,
 
 def _most_rounds(plan: Plan) -> int:
     """No call of the mixer takes more. A power of two, so that similar depths share a program."""
-    done = np.arange(plan.iterations + 1 if cost_varies(plan.recursion) else 2)
-    declared = np.diff(plan.context.spent(plan.recursion, done)["rounds"]).max()
+    first = np.arange(min(plan.iterations, INSPECTED) + 1 if cost_varies(plan.recursion) else 2)
+    both_ends = (plan.context.spent(plan.recursion, k) for k in (first, plan.iterations - first))
+    declared = max(np.abs(np.diff(spent["rounds"])).max() for spent in both_ends)
     gossips = filter(is_gossip, jax.tree.leaves(plan.recursion, is_gossip))
     return 1 << int(max(declared, 1, *(gossip.rounds for gossip in gossips))).bit_length()

@@ -21,6 +21,11 @@ MAX_DENSE_NODES = 12_000
 class Changes:
     """How a network's matrix differs from round to round. Its `repr` identifies stored results."""
 
+    @property
+    def period(self) -> int:
+        """The rounds after which it starts over; 1 if it is drawn at random."""
+        return 1
+
 
 class _ReadOnlyMatrix:
     """Each reader gets its own view of arrays that cannot be written, so none can change W."""

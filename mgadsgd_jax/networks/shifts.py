@@ -24,6 +24,10 @@ class OnePeer(Changes):
     weight: float
     drawn: bool  # at random; otherwise they come in turn
 
+    @property
+    def period(self) -> int:
+        return 1 if self.drawn else len(self.shifts)
+
 
 def directed_ring(n: int) -> Network:
     """A cycle in which node i sends to node i + 1 only, and keeps half."""

@@ -9,6 +9,7 @@ from jax.sharding import Mesh
 from mgadsgd_jax.base.errors import expect, is_traced, whole
 from mgadsgd_jax.base.keys import as_key
 from mgadsgd_jax.base.types import Whole
+from mgadsgd_jax.base.units import MOST_COUNTED_ROUNDS
 from mgadsgd_jax.mixers import Mixer, fold_all, is_small, mixer_for_model
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.parts.recursion import Recursion
@@ -20,10 +21,12 @@ class Connection(NamedTuple):
     mixer: Mixer
     key: jax.Array
     rounds: Whole  # of one update
+    lap: int  # after so many rounds the clock starts over, at the end of a period
 
     def at(self, clock: jax.Array) -> tuple[Mixer, jax.Array]:
         """The mixer for the update that begins so many rounds in, and the clock after it."""
-        return self.mixer.at(self.key, clock), jnp.int32(clock + self.rounds)
+        after = jnp.int32(clock - self.lap + self.rounds) % self.lap
+        return self.mixer.at(self.key, clock), after
 
 
 def connect(
@@ -38,7 +41,10 @@ def connect(
         if (mesh is None and is_small(network)) or not is_traced(rounds):
             recursion = fold_all(mixer, recursion)
         words = jax.random.key_data(as_key(0 if key is None else key))
-    return Connection(mixer, words, 0 if network.changes is None else rounds), recursion
+    if network.changes is None:
+        return Connection(mixer, words, 0, 1), recursion
+    lap = MOST_COUNTED_ROUNDS - MOST_COUNTED_ROUNDS % network.changes.period
+    return Connection(mixer, words, rounds, lap), recursion
 
 
 def check_network(network: Network) -> None:
@@ -47,4 +53,4 @@ def check_network(network: Network) -> None:
 
 def checked_depth(depth: Whole) -> Whole:
     """`optax.inject_hyperparams` hands numbers over as tracers, whose values cannot be seen."""
-    return depth if is_traced(depth) else whole("depth", depth)
+    return depth if is_traced(depth) else whole("depth", depth, most=MOST_COUNTED_ROUNDS)

@@ -6,13 +6,15 @@ from functools import partial
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
-from mgadsgd_jax.base.units import UNITS
+from mgadsgd_jax.base.units import MOST_COUNTED_ROUNDS, UNITS
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.oracles import Batch
 from mgadsgd_jax.parts.budget import Budget
-from mgadsgd_jax.parts.recursion import Cost, Recursion
+from mgadsgd_jax.parts.recursion import Cost, Recursion, cost_varies
 from mgadsgd_jax.problems import Problem
 from mgadsgd_jax.problems.base import Terms
+
+MOST_COST = 4e18  # in any unit, since costs are counted in 64 bits
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,21 +66,39 @@ class Context:
 
     def iterations(self, recursion: Recursion) -> int:
         """How many iterations of `recursion` the budget pays for. Only its cost is looked at."""
-        return self.budget.iterations(self.method, partial(self.charged, recursion))
+        listed = self.network.changes is not None and cost_varies(recursion)
+        count = self.budget.iterations(self.method, partial(self.charged, recursion), listed)
+        totals = self.spent(recursion, np.array([count - 1, count]), float)
+        if np.diff(totals["rounds"]) > MOST_COUNTED_ROUNDS:
+            excess = f"{MOST_COUNTED_ROUNDS:,} rounds in one iteration"
+        elif over := [unit for unit, total in totals.items() if total[1] > MOST_COST]:
+            excess = f"{MOST_COST:.0e} {over[0]}"
+        else:
+            return count
+        raise InputError(
+            f"in a budget of {self.budget.amount:,} {self.budget.unit}, {self.method} would spend "
+            f"more than {excess}, which cannot be counted; give a smaller budget, depth or batch"
+        )
 
     def charged(self, recursion: Recursion, iterations: int) -> float:
         """What so many iterations cost, in the budget's unit."""
-        return self.spent(recursion, np.array(iterations))[self.budget.unit].item()
+        return self.spent(recursion, np.array(iterations), float)[self.budget.unit].item()
 
-    def spent(self, recursion: Recursion, iterations: np.ndarray) -> dict[str, np.ndarray]:
-        """A node's total, in every unit. A full gradient costs the mean node's rows."""
-        cost = Cost(*np.broadcast_arrays(iterations, *recursion.spent(iterations))[1:])
+    def spent(
+        self, recursion: Recursion, iterations: np.ndarray, dtype: type | None = None
+    ) -> dict[str, np.ndarray]:
+        """A node's total, in every unit. A full gradient costs the mean node's rows.
+
+        With `dtype=float`, a total that no run could reach does not overflow.
+        """
+        counts = np.broadcast_arrays(iterations, *recursion.spent(iterations))[1:]
+        cost = Cost(*(np.asarray(count, dtype) for count in counts))
         n = self.problem.n
         rows = self.problem.rows or n
         shard = rows / n if rows % n else rows // n
         samples = cost.gradients * (shard if recursion.batch == "full" else recursion.batch)
         if np.any(passes := recursion.full_gradients(iterations)):
-            samples = samples + passes * shard
+            samples = samples + np.asarray(passes, dtype) * shard
         bits = recursion.bits(cost, self.problem.d)
         return dict(zip(UNITS, (iterations, cost.rounds, cost.vectors, samples, bits), strict=True))
 

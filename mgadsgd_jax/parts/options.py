@@ -8,6 +8,7 @@ from typing import Any
 from mgadsgd_jax.base.errors import InputError, is_traced, positive, real, refuse_traced, whole
 from mgadsgd_jax.base.pytrees import Struct
 from mgadsgd_jax.base.types import Real
+from mgadsgd_jax.base.units import MOST_COUNTED_ROUNDS
 from mgadsgd_jax.oracles import Batch
 from mgadsgd_jax.parts.schedules import Given, Schedule
 
@@ -63,7 +64,7 @@ def average(name: str, value: object) -> Average:
 SHARED: dict[str, Check] = {
     "stepsize": schedule,
     "momentum": partial(schedule, zero=True, most=1),
-    "depth": whole,
+    "depth": partial(whole, most=MOST_COUNTED_ROUNDS),
     "batch": batch,
     "eta": below_one,
     "average": average,

@@ -57,6 +57,7 @@ class APMC(Recursion):
         sums = np.concatenate([[0], self.depth(np.arange(PARTS)).cumsum()])
         periods, rest = divmod(iterations, PARTS)
         lifted = PARTS * periods * (periods - 1) // 2 + periods * rest
+        lifted = np.minimum(lifted, 2**62 // self.growth)  # so many are refused, and must not wrap
         rounds = periods * sums[-1] + sums[rest] + lifted * self.growth
         return Cost(rounds, rounds, iterations)
 
