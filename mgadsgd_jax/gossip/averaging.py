@@ -7,8 +7,9 @@ from mgadsgd_jax.base.errors import InputError, expect, is_traced, positive, who
 from mgadsgd_jax.base.keys import as_key
 from mgadsgd_jax.base.pytrees import check_node_axis
 from mgadsgd_jax.base.types import PyTree, Real, Whole
+from mgadsgd_jax.base.units import MOST_COUNTED_ROUNDS
 from mgadsgd_jax.mixers import Gossip, Mixer, mixer_for
-from mgadsgd_jax.mixers.push_sum import divided_by
+from mgadsgd_jax.mixers.push_sum import Ratios
 from mgadsgd_jax.networks import Network
 
 
@@ -35,16 +36,14 @@ def push_sum(network: Network, V: PyTree, rounds: Whole = 1, *, key: Whole = 0) 
 
     The nodes gossip V and a weight that starts at 1, and divide: the result is (Cʳ V)/(Cʳ 1),
     for the column-stochastic C and r rounds. The weights are not returned, so take all the
-    rounds in one call.
+    rounds in one call. They may be too small for any float, as they are along a long chain.
 
     Args:
         V: an array or a pytree of arrays, with one row per node.
         key: draws the rounds of a network that changes at random.
     """
     expect("network", network, Network, "mg.networks.ring(32)")
-    check_node_axis("V", V, network.n)
-    U, w = _gossip(network, (V, jnp.ones(network.n)), Gossip(_rounds(rounds)), key)
-    return divided_by(w, U)
+    return _gossip(network, V, Gossip(_rounds(rounds)), key)
 
 
 def chebyshev(network: Network, V: PyTree, rounds: Whole, *, key: Whole = 0) -> PyTree:
@@ -60,7 +59,7 @@ def fast(network: Network, rounds: Whole, eta: Real | None) -> Gossip:
 
 
 def _rounds(rounds: Whole) -> Whole:
-    return rounds if is_traced(rounds) else whole("rounds", rounds, least=0)
+    return rounds if is_traced(rounds) else whole("rounds", rounds, 0, MOST_COUNTED_ROUNDS)
 
 
 def _gossip(network: Network, V: PyTree, gossip: Gossip, key: Whole) -> PyTree:
@@ -68,11 +67,11 @@ def _gossip(network: Network, V: PyTree, gossip: Gossip, key: Whole) -> PyTree:
     check_node_axis("V", V, network.n)
     # A power of 8, so that few depths compile a program of their own.
     most = None if is_traced(gossip.rounds) else 8 ** (1 + int(gossip.rounds).bit_length() // 3)
-    mixer = mixer_for(network).replace(most_rounds=most)
-    return _apply(mixer, V, gossip, jax.random.key_data(as_key(key)))
+    mixer = mixer_for(network) if network.doubly_stochastic else Ratios.of(network)
+    return _apply(mixer.replace(most_rounds=most), V, gossip, jax.random.key_data(as_key(key)))
 
 
 @jax.jit
-def _apply(mixer: Mixer, V: PyTree, gossip: Gossip, key: jax.Array) -> PyTree:
+def _apply(mixer: Mixer | Ratios, V: PyTree, gossip: Gossip, key: jax.Array) -> PyTree:
     V = jax.tree.map(lambda leaf: leaf.astype(jnp.result_type(leaf, 1.0)), V)
     return mixer.at(key, 0)(V, gossip)

@@ -8,7 +8,7 @@ from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.partition import Partition, stack_padded
 from mgadsgd_jax.base.types import PyTree
 from mgadsgd_jax.mixers.base import Mixer
-from mgadsgd_jax.mixers.changing import ChangingMixer, Shifting, ShiftMixer, edge_weights
+from mgadsgd_jax.mixers.changing import ChangingMixer, Leaking, Shifting, ShiftMixer, edge_weights
 from mgadsgd_jax.mixers.directed import PushPullMixer, directed_mixer
 from mgadsgd_jax.mixers.fixed import ListMixer, fixed_mixer
 from mgadsgd_jax.mixers.halo import MeshMixer, halo_mixers
@@ -24,6 +24,13 @@ MOST_PRODUCT_NODES = 64
 def mixer_for(network: Network, platform: str | None = None, tuned: bool = True) -> Mixer:
     """The mixer for a network whose nodes all lie on one device."""
     platform = platform or jax.default_backend()
+    mixer = _of_one_matrix(network, platform, tuned)
+    if isinstance(network, DirectedNetwork) and network.pull:
+        return PushPullMixer(mixer, _of_one_matrix(network.pull, platform, tuned))
+    return mixer
+
+
+def _of_one_matrix(network: Network, platform: str, tuned: bool) -> Mixer:
     if network.changes is None:
         if isinstance(network, DirectedNetwork):
             return directed_mixer(network, platform, tuned)
@@ -85,4 +92,9 @@ def _links(network: Network) -> Links:
 
 
 def _changing(network: Network, mixer: ListMixer | MeshMixer) -> Mixer:
-    return mixer if network.changes is None else ChangingMixer(mixer, edge_weights(network))
+    if network.changes is None:
+        return mixer
+    weights = edge_weights(network)
+    if not network.doubly_stochastic:
+        weights = Leaking(weights, network.edges.T.astype(np.uint32), network.n)
+    return ChangingMixer(mixer, weights)

@@ -2,7 +2,7 @@
 
 A round's weights are a function of the seed and the round's number, so nothing is carried
 from round to round. Only weights between nodes are drawn: what a node keeps for itself is the rest,
-so every round is doubly stochastic.
+so the columns sum to 1 in every round.
 """
 
 import dataclasses
@@ -19,7 +19,7 @@ from mgadsgd_jax.mixers.base import Mixer
 from mgadsgd_jax.mixers.fixed import ListMixer
 from mgadsgd_jax.mixers.halo import MeshMixer
 from mgadsgd_jax.networks import Network
-from mgadsgd_jax.networks.changing import Failures, Matchings, Period
+from mgadsgd_jax.networks.changing import Failures, Matchings, Period, weights_on
 from mgadsgd_jax.networks.shifts import OnePeer
 
 
@@ -35,8 +35,9 @@ class Failing(Struct):
         return keys.fold_in(key, jnp.arange(len(self.losses)))
 
     def __call__(self, own_keys: Array, round: Whole) -> jax.Array:
-        phase = (own_keys[:, 0] >> 1).astype(jnp.int32) % self.burst  # or all would change at once
-        up = keys.fold_in(own_keys, (round + phase) // self.burst)[:, 0] >= self.losses
+        round, burst = (jnp.asarray(number).astype(np.uint32) for number in (round, self.burst))
+        phase = (own_keys[:, 0] >> 1) % burst  # or all would change at once
+        up = keys.fold_in(own_keys, (round + phase) // burst)[:, 0] >= self.losses
         links, nodes = jnp.split(jax.lax.optimization_barrier(up), [len(self.weights)])
         return jnp.where(links & take(nodes, self.ends).all(0), self.weights, 0)
 
@@ -56,7 +57,7 @@ class Matching(Struct):
         low = np.uint32(2 ** max(count - 1, 1).bit_length() - 1)
         draws = keys.fold_in(own_keys, round)[:, 0] & ~low | jnp.arange(count, dtype=np.uint32)
         highest = jnp.zeros(self.n, np.uint32).at[self.ends].max(jnp.stack([draws, draws]))
-        return jnp.where((take(highest, self.ends) == draws).all(0), self.half, 0)
+        return jnp.where((take(highest, self.ends) == draws[None]).all(0), self.half, 0)
 
 
 class Cycle(Struct):
@@ -88,7 +89,23 @@ class Shifting(Struct):
         return jnp.where(self.arcs == self.shift(own_keys, round), self.weight, 0)
 
 
-EdgeWeights = Failing | Matching | Cycle | Shifting
+class Leaking(Struct):
+    """The arcs' weights, and then what each node sends less what it hears: 1 less its row's sum."""
+
+    arcs: "EdgeWeights"
+    ends: Array  # the senders, and the receivers
+    n: int = static()
+
+    def draws(self, key: jax.Array) -> jax.Array:
+        return self.arcs.draws(key)
+
+    def __call__(self, own_keys: Array, round: Whole) -> jax.Array:
+        weights = jax.lax.optimization_barrier(self.arcs(own_keys, round))
+        leaks = jnp.zeros(self.n, weights.dtype).at[self.ends].add(jnp.stack([weights, -weights]))
+        return jnp.concatenate([weights, leaks])
+
+
+EdgeWeights = Failing | Matching | Cycle | Shifting | Leaking
 
 
 class ChangingMixer(Mixer):
@@ -139,14 +156,17 @@ class ShiftMixer(Mixer):
 def edge_weights(network: Network) -> EdgeWeights:
     changes, ends = network.changes, network.edges.T.astype(np.uint32)
     if isinstance(changes, Failures):
-        weights = network.sparse[*network.edges.T] if ends.size else np.zeros(0)
+        weights = weights_on(network.edges, network.sparse)
         losses = np.repeat([changes.links, changes.nodes], [len(weights), network.n])
-        return Failing(ends, weights, (losses * 2**32).astype(np.uint32), changes.burst)
+        burst = min(changes.burst, 2**31 - 1)  # which outlasts any run
+        return Failing(ends, weights, (losses * 2**32).astype(np.uint32), burst)
     if isinstance(changes, Matchings):
         return Matching(ends, 0.5, network.n)
     if isinstance(changes, OnePeer):
         senders, receivers = network.edges.T
         arcs, shifts = (senders - receivers) % network.n, np.array(changes.shifts)
         return Shifting(arcs, shifts, changes.weight, changes.drawn)
-    assert isinstance(changes, Period)
-    return Cycle(changes.weights)
+    if isinstance(changes, Period):
+        return Cycle(changes.weights)
+    assert changes is None
+    return Cycle(weights_on(network.edges, network.sparse)[None])

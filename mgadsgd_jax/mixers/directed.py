@@ -1,10 +1,12 @@
-"""Mixers for a fixed network whose links have a direction."""
+"""Mixers for a network whose links have a direction."""
+
+from typing import Self
 
 import jax
 import numpy as np
 
 from mgadsgd_jax.base.pytrees import matmul
-from mgadsgd_jax.base.types import Real, Rows, Whole
+from mgadsgd_jax.base.types import Array, Real, Rows, Whole
 from mgadsgd_jax.mixers.base import Mixer
 from mgadsgd_jax.mixers.fixed import MOST_DENSE_NODES_ON_ACCELERATORS, ListMixer, PlainMixer
 from mgadsgd_jax.mixers.neighbours import Links, Neighbours
@@ -24,11 +26,15 @@ class PushPullMixer(Mixer):
     push: Mixer
     pull: Mixer
 
+    def at(self, key: Array, clock: Whole) -> Self:
+        """With one key, the same arcs fail in both."""
+        return self.replace(push=self.push.at(key, clock), pull=self.pull.at(key, clock))
+
     def laplacian(self, leaf: jax.Array, round: Whole) -> jax.Array:
         return self.push.laplacian(leaf, round)
 
     def pull_and_push(self, U: Rows, V: Rows, **offset: Whole) -> tuple[Rows, Rows]:
-        return self.pull.residual(U), self.push.residual(V)
+        return self.pull.residual(U, None, **offset), self.push.residual(V, None, **offset)
 
     def self_weights(self) -> jax.Array:
         return self.push.self_weights()
@@ -44,15 +50,10 @@ class PushPullMixer(Mixer):
 
 
 def directed_mixer(network: DirectedNetwork, platform: str, tuned: bool) -> Mixer:
-    """Rounds are never folded, since that makes the product symmetric."""
+    """For a fixed C. Rounds are never folded, since that makes the product symmetric."""
     n, links = network.n, Links.of(network)
     slots, cost = links.best_slots()
     small = n <= cost or (platform != "cpu" and n <= MOST_DENSE_NODES_ON_ACCELERATORS)
-    push: Mixer
     if tuned and not small:
-        push = ListMixer(Neighbours.of(links, slots))
-    else:
-        push = (PlainMixer if network.pull is None else PushMixer)(np.eye(n) - network.matrix())
-    if network.pull is None:
-        return push
-    return PushPullMixer(push, directed_mixer(network.pull, platform, tuned))
+        return ListMixer(Neighbours.of(links, slots))
+    return (PlainMixer if network.pull is None else PushMixer)(np.eye(n) - network.matrix())

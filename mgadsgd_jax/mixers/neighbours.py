@@ -33,11 +33,15 @@ class Links(NamedTuple):
         return Links(network.n, W.row[off], W.col[off], W.data[off], leaks)
 
     def numbered(self, directed: bool) -> "Links":
-        """In place of its weight, each edge's place in `network.edges`, counted from 1."""
+        """In place of its weight, each edge's place in `network.edges`, counted from 1.
+
+        The leaks, if there are any, are numbered after the edges.
+        """
         ends = np.array([self.sources, self.targets], np.int64)
         ends = ends if directed else np.sort(ends, axis=0)
         places = np.unique(ends[0] * self.n + ends[1], return_inverse=True)[1]
-        return self._replace(weights=places.astype(np.uint32) + 1)
+        leaks = None if self.leaks is None else np.arange(self.n, dtype=np.uint32) + len(places) + 1
+        return self._replace(weights=places.astype(np.uint32) + 1, leaks=leaks)
 
     def best_slots(self) -> tuple[int, float]:
         """The number of slots that makes a round cheapest, and that cost per node."""
@@ -76,10 +80,11 @@ class Neighbours(Struct):
         return Neighbours(slot_sources, slot_weights, *rest, leaks)
 
     def weighed(self, values: jax.Array) -> "Neighbours":
-        """For `numbered` links: the same graph with these weights, one per edge."""
+        """For `numbered` links: the same graph with these values in place of the numbers."""
         values = jnp.concatenate([jnp.zeros(1, values.dtype), values])
         slot_weights, weights = take(values, self.slot_weights), take(values, self.weights)
-        return self.replace(slot_weights=slot_weights, weights=weights)
+        leaks = None if self.leaks is None else take(values, self.leaks)
+        return self.replace(slot_weights=slot_weights, weights=weights, leaks=leaks)
 
     def add_laplacian(
         self, base: Real, factor: Real, own: jax.Array, heard: jax.Array

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
@@ -13,12 +14,20 @@ from mgadsgd_jax.base.graph import Graph, count
 from mgadsgd_jax.base.notices import saying
 from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.networks import spectrum
-from mgadsgd_jax.networks.network import Network
+from mgadsgd_jax.networks.network import Changes, Network
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 MOST_ROUNDS = 1_000  # for which the weights are followed, if they do not settle sooner
+
+
+class OneWayChanges(Changes):
+    """Changes that keep the sums of the columns, but not those of the rows."""
+
+    def typical_rounds(self, network: Network) -> Iterator[np.ndarray]:
+        """The weight of each arc in round after round, as some seed might see them."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,7 +64,13 @@ class DirectedNetwork(Network):
     @cached_property
     def least_weight(self) -> float:
         """The least entry of Cᵏ1 over the first rounds k. Push-sum divides by these entries."""
-        return min(float(w.min()) for w in _settling(self.sparse, np.ones(self.n)))
+        if self.pull and isinstance(changes := self.changes, OneWayChanges):
+            rounds = islice(changes.typical_rounds(self), max(MOST_ROUNDS, changes.period))
+            weights = _pushed(self, rounds)
+        else:
+            weights = _settling(self.sparse, np.ones(self.n))
+        with saying("following push-sum's weights"):
+            return min(float(w.min()) for w in weights)
 
     @cached_property
     def pull_gain(self) -> float:
@@ -117,6 +132,15 @@ def _settling(W: "csr_array", w: np.ndarray) -> Iterator[np.ndarray]:
         w, before = W @ w, w
         if np.allclose(w, before, rtol=1e-6, atol=0):
             return
+
+
+def _pushed(network: Network, rounds: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+    """Push-sum's weights after each round, from the arcs' weights in it."""
+    (senders, receivers), w = network.edges.T, np.ones(network.n)
+    for weights in rounds:
+        sent = weights * w[senders]
+        w = w - np.bincount(senders, sent, len(w)) + np.bincount(receivers, sent, len(w))
+        yield w
 
 
 def _links(graph: Graph) -> "csr_array":

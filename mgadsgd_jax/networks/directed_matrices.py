@@ -6,7 +6,7 @@ import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.graph import Graph, require_connected
-from mgadsgd_jax.networks.directed import arcs_of, from_weights, is_stochastic, scaled
+from mgadsgd_jax.networks.directed import from_weights, is_stochastic, scaled
 from mgadsgd_jax.networks.network import Network
 
 if TYPE_CHECKING:
@@ -16,7 +16,20 @@ BALANCING_TURNS = 1_000
 
 
 def from_entries(W: "csr_array", name: str, remedy: str, tolerance: float) -> Network:
-    """Check that W's columns or rows sum to 1 and that it mixes, and mend its rounding."""
+    """`stochastic`, for a matrix that must mix by itself."""
+    network = stochastic(W, name, remedy, tolerance)
+    graph = Graph(network.n, network.edges, directed=True)
+    require_connected(graph, "the matrix", "link the components")
+    if not W.diagonal().any() and (period := _period(graph)) > 1:
+        raise InputError(
+            f"the matrix has beta = 1: values go round {period} groups of nodes for ever; "
+            "give nodes weight on themselves, as (I + W)/2 does"
+        )
+    return network
+
+
+def stochastic(W: "csr_array", name: str, remedy: str, tolerance: float) -> Network:
+    """Check that W's columns or rows sum to 1, and mend its rounding."""
     if W.min() < 0:
         i, j = divmod(int(W.argmin()), W.shape[0])
         raise InputError(f"the matrix has a negative weight, W[{i}, {j}] = {W[i, j]:.9g}; {remedy}")
@@ -26,13 +39,6 @@ def from_entries(W: "csr_array", name: str, remedy: str, tolerance: float) -> Ne
         raise InputError(
             "a directed matrix needs columns that sum to 1, or rows that do, and this has "
             f"neither: W[:, {worst}] sums to {sums[worst]:.9g}; {remedy}"
-        )
-    graph = Graph(W.shape[0], arcs_of(W), directed=True)
-    require_connected(graph, "the matrix", "link the components")
-    if not W.diagonal().any() and (period := _period(graph)) > 1:
-        raise InputError(
-            f"the matrix has beta = 1: values go round {period} groups of nodes for ever; "
-            "give nodes weight on themselves, as (I + W)/2 does"
         )
     mended = W
     for _ in range(BALANCING_TURNS):

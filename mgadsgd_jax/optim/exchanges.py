@@ -18,6 +18,7 @@ from mgadsgd_jax.compressors.fitted import Fitted
 from mgadsgd_jax.methods.compressed import choco_sgd
 from mgadsgd_jax.methods.directed import sgp
 from mgadsgd_jax.mixers import Gossip, Mixer
+from mgadsgd_jax.mixers.push_sum import require_room
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.optim.leaves import Gradients, Leaves
 from mgadsgd_jax.parts.recursion import Draws
@@ -51,8 +52,10 @@ class Choco(NamedTuple):
 
 class PushSum(NamedTuple):
     recursion: sgp.SGP
+    network: Network
 
     def init(self, X: Rows, mixer: Mixer) -> PyTree:
+        require_room(PUSH_SUM, self.network, X)
         return self.recursion.init(X, Gradients(None), mixer).w
 
     def step(
@@ -82,7 +85,7 @@ def exchange_for(
                 "push-sum cannot be combined with tracking here; leave tracking out, or run "
                 "mg.methods.push_diging"
             )
-        return PushSum(sgp.SGP(1.0, rounds))
+        return PushSum(sgp.SGP(1.0, rounds), network)
     if not network.doubly_stochastic:
         raise InputError(
             f"plain gossip does not average on {network.name}, which is directed and whose "

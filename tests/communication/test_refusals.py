@@ -69,7 +69,15 @@ REFUSALS = {
     "negative weight": lambda: networks.from_matrix([[2, 1], [-1, 0]], directed=True),
     "go round 3 groups": lambda: networks.from_matrix(np.roll(np.eye(3), 1, 0), directed=True),
     "star has no directed form": lambda: networks.get("star:5", directed=True),
-    "need an undirected network": lambda: networks.with_failures(digraph(), 0.1),
+    "link that works both ways": lambda: networks.random_matchings(digraph()),
+    "dsgt needs a doubly stochastic W": lambda: run(
+        "dsgt", networks.with_failures(networks.directed_ring(16), 0.1)
+    ),
+    "node 0 of graph 1 keeps none": lambda: networks.periodic(
+        [np.eye(3), np.roll(np.eye(3), 1, 0)], directed=True
+    ),
+    "union is not strongly connected": lambda: networks.periodic([TWO_CYCLES], directed=True),
+    "leave out directed=False": lambda: networks.periodic([digraph()], directed=False),
     "use mg.gossip.push_sum": lambda: mg.gossip.plain(digraph(), ZERO),
     "fast gossip needs a symmetric W": lambda: mg.gossip.fga(networks.directed_ring(16), ZERO, 2),
     "pass gossip='push-sum'": lambda: decentralize(digraph()),

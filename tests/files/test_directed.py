@@ -58,6 +58,11 @@ def read(tmp_path):
     return read
 
 
+@pytest.mark.parametrize("content", [text for text in ARCS if text.startswith(("*", "%%", "p "))])
+def test_a_format_that_states_directions_says_when_they_are_ignored(read, content):
+    assert ("ignored directions" in read(content).notes) == (ARCS[content] != BOTH_WAYS)
+
+
 @pytest.mark.parametrize("text", ARCS, ids=lambda text: text[:50])
 def test_a_file_gives_its_arcs_only_when_asked(read, text):
     arcs, edges = read(text, directed=True), read(text)

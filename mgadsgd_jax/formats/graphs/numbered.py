@@ -44,10 +44,16 @@ def read_market(text: str, directed: bool) -> Any:
             raise row.fault(0, "this entry was given before")
         seen.add(entry)
     if pattern or not body:
-        return from_pairs(n, [indices(row, n) for row in body], (), directed, symmetric)
+        pairs = [indices(row, n) for row in body]
+        notes = ["ignored directions"] * (not (directed or symmetric) and _has_one_way(pairs))
+        return from_pairs(n, pairs, notes, directed, symmetric)
     lines = "".join(" ".join(cell.lstrip("+") for cell in row.cells) + "\n" for row in rows)
     checked = io.StringIO(f"%%MatrixMarket matrix {words[1]} real {words[3]}\n{lines}")
     return mmread(checked, spmatrix=False)
+
+
+def _has_one_way(pairs: list[list[int]]) -> bool:
+    return {(u, v) for u, v in pairs} != {(v, u) for u, v in pairs}
 
 
 def whole(row: Row, column: int) -> int:
@@ -115,6 +121,8 @@ def read_pajek(text: str, directed: bool) -> Graph:
             notes[1:] = ["ignored directions"]
     if section == "*matrix":
         check_count(row, left or n, place, "rows of the matrix")
+        if not (directed or left) and _has_one_way(pairs):
+            notes[1:] = ["ignored directions"]
     if len(set(labels.values())) < n:
         return from_pairs(n, pairs, notes, directed, two_way)
     ends = [labels[end] for pair in pairs for end in pair]

@@ -13,6 +13,7 @@ from mgadsgd_jax.parts.options import below_one
 from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
+from mgadsgd_jax.parts.small_steps import too_small_with_momentum
 
 P = 1  # the least exponent that the theorem allows
 
@@ -26,6 +27,7 @@ P = 1  # the least exponent that the theorem allows
     defaults="a step of 1/L, followed with noise by stages with p = 1; B = 1",
     centralised=True,
     checks={"momentum": below_one, "stages": flag, "first_stage": whole},
+    caution=too_small_with_momentum,
 )
 def central_asgd(
     context: Context,

@@ -18,6 +18,7 @@ from mgadsgd_jax.parts.defaults import careful_step
 from mgadsgd_jax.parts.recursion import Cost, Draws, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.small_steps import too_small
 
 
 class State(NamedTuple):
@@ -59,6 +60,7 @@ class BEER(Compressed):
     fixed_network=True,
     from_spectrum=("stepsize",),
     checks=CHECKS,
+    caution=too_small,
 )
 def beer(
     context: Context,

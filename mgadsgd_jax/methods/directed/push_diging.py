@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import jax
 
-from mgadsgd_jax.base.pytrees import zeros_like
+from mgadsgd_jax.base.pytrees import widened, zeros_like
 from mgadsgd_jax.base.types import Rows
 from mgadsgd_jax.mixers import Mixer
-from mgadsgd_jax.mixers.push_sum import divided_by, times
+from mgadsgd_jax.mixers.push_sum import divided_by, require_room, times
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.pushing import PushSum, first_weights, tracking_step
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.small_steps import too_small
 
 
 class State(NamedTuple):
@@ -30,7 +31,7 @@ class PushDIGing(PushSum):
 
     def step(self, state: State, k: jax.Array, oracle: Oracle, mixer: Mixer) -> State:
         X, w, correction = state
-        S = oracle(X) + correction
+        S = widened(oracle(X)) + correction
         U = times(w, X) - at(self.stepsize, k) * S
         U_residual, w_residual, S_residual = mixer.residual((U, w, S))
         w = w - w_residual
@@ -50,6 +51,7 @@ class PushDIGing(PushSum):
     "if W is symmetric; with noise it falls as 2/(μk); B = 1",
     weights="column-stochastic",
     from_spectrum=("stepsize",),
+    caution=too_small,
 )
 def push_diging(
     context: Context, *, stepsize: Schedule | None = None, batch: Batch = 1
@@ -71,4 +73,5 @@ def push_diging(
             min(1/4, 4(1−β)², w/2)/L for the least w. With noise it falls as 2/(μk).
         batch: the samples per node in each gradient, or "full" for exact gradients.
     """
+    require_room(context.method, context.network, context.problem.x0)
     return PushDIGing(tracking_step(context, batch) if stepsize is None else stepsize, batch=batch)

@@ -15,6 +15,7 @@ from mgadsgd_jax.parts.pushing import tracking_step
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.small_steps import too_small
 
 
 class State(NamedTuple):
@@ -54,6 +55,7 @@ class PushPull(Recursion):
     weights="column-stochastic",
     from_spectrum=("stepsize",),
     checks={"order": partial(choose, valid=("atc", "cta"))},
+    caution=too_small,
 )
 def push_pull(
     context: Context, *, stepsize: Schedule | None = None, batch: Batch = 1, order: str = "atc"

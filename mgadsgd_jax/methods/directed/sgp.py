@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import jax
 
+from mgadsgd_jax.base.pytrees import widened
 from mgadsgd_jax.base.types import Rows
 from mgadsgd_jax.mixers import Gossip, Mixer
-from mgadsgd_jax.mixers.push_sum import divided_by, times
+from mgadsgd_jax.mixers.push_sum import divided_by, require_room, times
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.defaults import decaying
@@ -14,6 +15,7 @@ from mgadsgd_jax.parts.pushing import PushSum, first_weights
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.small_steps import too_small
 
 
 class State(NamedTuple):
@@ -30,7 +32,8 @@ class SGP(PushSum):
 
     def step(self, state: State, k: jax.Array, oracle: Oracle, mixer: Mixer) -> State:
         X, w = state
-        U, w = mixer((times(w, X) - at(self.stepsize, k) * oracle(X), w), self.gossip)
+        U = times(w, X) - at(self.stepsize, k) * widened(oracle(X))
+        U, w = mixer((U, w), self.gossip)
         return State(divided_by(w, U), w)
 
     def cost(self) -> Cost:
@@ -47,6 +50,7 @@ class SGP(PushSum):
     defaults="a step that starts at w/L, for the least push-sum weight w, and falls as 2/(μk); "
     "B = 1",
     weights="column-stochastic",
+    caution=too_small,
 )
 def sgp(context: Context, *, stepsize: Schedule | None = None, batch: Batch = 1) -> Recursion:
     """Stochastic Gradient Push: DSGD for a directed network.
@@ -64,6 +68,7 @@ def sgp(context: Context, *, stepsize: Schedule | None = None, batch: Batch = 1)
             default starts at the least w divided by L. It then falls as 2/(μk).
         batch: the samples per node in each gradient, or "full" for exact gradients.
     """
+    require_room(context.method, context.network, context.problem.x0)
     if stepsize is None:
         stepsize = decaying(context, batch, context.network.least_weight / context.L)
     return SGP(stepsize, batch=batch)

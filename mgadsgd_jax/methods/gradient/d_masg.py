@@ -13,6 +13,7 @@ from mgadsgd_jax.parts.options import below_one
 from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
+from mgadsgd_jax.parts.small_steps import too_small_with_momentum
 
 P = 7  # the least exponent that the theorem allows
 
@@ -26,6 +27,7 @@ P = 7  # the least exponent that the theorem allows
     defaults="a first step of (1 + λ_min)/(2(L + μ)), then stages with p = 7; B = 1",
     checks={"momentum": below_one, "stages": flag, "first_stage": whole},
     from_spectrum=("stepsize",),
+    caution=too_small_with_momentum,
 )
 def d_masg(
     context: Context,

@@ -16,6 +16,7 @@ from mgadsgd_jax.parts.defaults import decaying
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.small_steps import too_small
 
 
 class State(NamedTuple):
@@ -52,6 +53,7 @@ class DSGD(Recursion):
     checks={"order": partial(choose, valid=("atc", "cta"))},
     from_spectrum=("stepsize",),
     weights="doubly stochastic",
+    caution=too_small,
 )
 def dsgd(
     context: Context, *, stepsize: Schedule | None = None, batch: Batch = 1, order: str = "atc"

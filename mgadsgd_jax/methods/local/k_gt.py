@@ -16,6 +16,7 @@ from mgadsgd_jax.parts.local_steps import DEFAULT_LOCAL_STEPS, each_of, mean_gra
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.small_steps import too_small
 
 
 class State(NamedTuple):
@@ -52,6 +53,7 @@ class KGT(Recursion):
     "falls as 2/(μk); B = 1",
     checks={"local_steps": whole, "global_stepsize": real},
     from_spectrum=("stepsize",),
+    caution=too_small,
 )
 def k_gt(
     context: Context,

@@ -15,6 +15,7 @@ from mgadsgd_jax.parts.defaults import accelerated_step, positive_mu
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Decay, Schedule, at, nonzero_at
+from mgadsgd_jax.parts.small_steps import too_small_with_momentum
 
 
 class State(NamedTuple):
@@ -75,6 +76,7 @@ class AccGT(Recursion):
     "16/(μk²); θ = √(μa)/2; full gradients",
     from_spectrum=("stepsize",),
     checks={"momentum": options.theta},
+    caution=too_small_with_momentum,
 )
 def acc_gt(
     context: Context,

@@ -9,6 +9,7 @@ from mgadsgd_jax.parts.defaults import chebyshev_depth, chebyshev_rate, positive
 from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
+from mgadsgd_jax.parts.small_steps import too_small_with_momentum
 
 
 @define(
@@ -20,6 +21,7 @@ from mgadsgd_jax.parts.schedules import Schedule
     defaults="K = ⌈1/√g⌉; a step of 0.1/L, which with noise falls as 16/(μk²); θ = √(μa)/2; "
     "full gradients",
     checks={"momentum": options.theta},
+    caution=too_small_with_momentum,
 )
 def acc_gt_ca(
     context: Context,

@@ -17,6 +17,7 @@ from mgadsgd_jax.parts.pushing import tracking_step
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.small_steps import too_small
 
 LAZY_BELOW = -0.7  # a λ_min that limits the step more than a lazy W would
 
@@ -56,6 +57,7 @@ class DSGT(Recursion):
     checks={"order": partial(choose, valid=("atc", "cta")), "lazy": flag},
     from_spectrum=("stepsize", "lazy"),
     weights="doubly stochastic",
+    caution=too_small,
 )
 def dsgt(
     context: Context,

@@ -17,6 +17,7 @@ from mgadsgd_jax.parts.options import below_one
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.small_steps import too_small
 
 
 class State(NamedTuple):
@@ -60,6 +61,7 @@ class LMT(Recursion):
     cost="1 round, 2 vectors, QB samples",
     defaults="m = √e; a step of min(1/2, 2(1 − √e))/L, which with noise falls as 2/(μk); Q = B = 1",
     checks={"momentum": below_one, "local_steps": whole},
+    caution=too_small,
 )
 def lmt(
     context: Context,

@@ -16,6 +16,7 @@ from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
+from mgadsgd_jax.parts.small_steps import too_small
 from mgadsgd_jax.parts.tracked_estimate import TrackedEstimate, default_step
 
 
@@ -60,6 +61,7 @@ class GTSAGA(TrackedEstimate):
     checks={"batch": whole},
     from_spectrum=("stepsize",),
     finite_sum=True,
+    caution=too_small,
 )
 def gt_saga(context: Context, *, stepsize: Schedule | None = None, batch: int = 1) -> Recursion:
     """GT-SAGA. Each node keeps a table T of its rows' latest gradients.

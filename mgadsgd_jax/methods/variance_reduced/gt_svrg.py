@@ -14,6 +14,7 @@ from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
+from mgadsgd_jax.parts.small_steps import too_small
 from mgadsgd_jax.parts.tracked_estimate import TrackedEstimate, default_step
 
 
@@ -54,6 +55,7 @@ class GTSVRG(TrackedEstimate):
     checks={"batch": whole, "period": whole},
     from_spectrum=("stepsize",),
     finite_sum=True,
+    caution=too_small,
 )
 def gt_svrg(
     context: Context, *, stepsize: Schedule | None = None, period: int | None = None, batch: int = 1
