@@ -13,6 +13,9 @@ from mgadsgd_jax.parts.method import REGISTRY
 
 jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_num_cpu_devices", 2)
+# Arrays of unequal rank that happen to fit, such as n weights and n × n iterates, hide mistakes.
+jax.config.update("jax_numpy_rank_promotion", "raise")
+os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"  # for the processes that tests start
 
 # Tracing makes many objects, and looking through them all for garbage takes a tenth of the time.
 gc.set_threshold(50_000, 20, 100)
@@ -50,7 +53,8 @@ def compilations():
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory):
     """Commands keep compiled code on disk; those of the tests keep it out of the user's home."""
-    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    shared = os.environ.get("MGADSGD_TEST_CACHE")  # so that CI builds the kernel once
+    os.environ["XDG_CACHE_HOME"] = shared or str(tmp_path_factory.mktemp("cache"))
 
 
 @pytest.fixture(autouse=True)
@@ -59,6 +63,13 @@ def _own_methods_are_forgotten():
     yield
     for name in set(REGISTRY) - known:
         del REGISTRY[name]
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        chosen = item.path.parent.name == "core" or item.name.endswith("[README.md]")
+        if chosen and not item.get_closest_marker("slow_to_optimise"):
+            item.add_marker("optimised")
 
 
 def pytest_make_parametrize_id(val, argname):

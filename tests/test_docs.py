@@ -50,11 +50,12 @@ def agrees(printed, shown):
 
 @pytest.fixture
 def as_a_reader(tmp_path, monkeypatch):
-    """In an empty folder, and in JAX's default precision."""
+    """In an empty folder, and with JAX's default settings."""
     matplotlib.use("agg")
     monkeypatch.chdir(tmp_path)
     jax.config.update("jax_enable_x64", False)
-    yield
+    with jax.numpy_rank_promotion("allow"):
+        yield
     jax.config.update("jax_enable_x64", True)
 
 

@@ -86,6 +86,8 @@ def normal(keys: Array, count: int) -> jax.Array:
 
 def _threefry(k0: Any, k1: Any, counter: Any) -> tuple[Any, Any]:
     """Threefry-2x32 with 20 rounds (Salmon et al. 2011), of the block (0, counter)."""
+    rank = max(k0.ndim, counter.ndim)  # stated, for users who forbid implicit rank promotion
+    k0, k1, counter = (a[(None,) * (rank - a.ndim)] if a.ndim else a for a in (k0, k1, counter))
     words = (k0, k1, k0 ^ k1 ^ _PARITY)
     x0, x1 = k0, counter + k1
     for group in range(1, 6):

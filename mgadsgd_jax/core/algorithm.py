@@ -120,7 +120,8 @@ class Algorithm(Struct):
 
     def mean_and_consensus(self, X: Rows) -> tuple[PyTree, jax.Array]:
         mean = jax.tree.map(self.mixer.average, X)
-        return unwrap(mean), self.mixer.average(squared_norms(jax.tree.map(jnp.subtract, X, mean)))
+        apart = jax.tree.map(lambda leaf, centre: leaf - centre[None], X, mean)
+        return unwrap(mean), self.mixer.average(squared_norms(apart))
 
     def __repr__(self) -> str:
         kind = type(self.recursion).__name__

@@ -36,7 +36,7 @@ def assert_matches_differences(f, at, h=1e-6, rtol=1e-5):
     ("name", "options", "lossy"),
     [
         ("mgadsgd", {"depth": 3}, False),
-        ("mgadsgd", {"depth": 3}, True),
+        pytest.param("mgadsgd", {"depth": 3}, True, marks=pytest.mark.slow_to_optimise),
         exhaustive_unless(False, "tracked", {}, True),
         exhaustive_unless(False, "opapc", {}, False),
         exhaustive_unless(False, "mudag", {"depth": 4}, False),
@@ -50,6 +50,7 @@ def test_by_stepsize_and_momentum(name, options, lossy):
     assert_matches_differences(gap, [0.3, 0.2])
 
 
+@pytest.mark.slow_to_optimise
 @all_but_some_are_exhaustive(
     "mgadsgd",
     "damped",

@@ -22,11 +22,20 @@ CASES = [
     for name, gaps in RELEASED.items()
     for kind in gaps
 ]
+SINGLE_CASES = [
+    exhaustive_unless(name in TABLE if kind == "fixed" else name == "damped", name, kind)
+    for name, gaps in RELEASED.items()
+    for kind in gaps
+]
 
 
 @cache
 def network(kind):
     return samples.ring() if kind == "fixed" else samples.lossy()
+
+
+def method_of(name):
+    return own.method_of(own.KINDS[name]) if name in own.KINDS else mg.methods.get(name)
 
 
 def seeds_of(key, count):
@@ -50,11 +59,33 @@ def test_every_method_is_covered_wherever_it_may_run():
         assert ("lossy" in RELEASED[name]) != mg.methods.get(name).definition.fixed_network
 
 
+@pytest.mark.slow_to_optimise
 @pytest.mark.parametrize(("name", "kind"), CASES)
 def test_simulate_and_run_give_the_recorded_gaps(name, kind):
-    method = own.method_of(own.KINDS[name]) if name in own.KINDS else mg.methods.get(name)
-    trace = both_ways(method, samples.logistic(), network(kind), iterations=30)
+    trace = both_ways(method_of(name), samples.logistic(), network(kind), iterations=30)
     np.testing.assert_allclose(trace.gap[:, -1], RELEASED[name][kind], rtol=1e-8, atol=1e-19)
+
+
+@pytest.mark.parametrize(("name", "kind"), SINGLE_CASES)
+@pytest.mark.filterwarnings("ignore:.*float32's floor")
+def test_so_does_a_run_in_float32(name, kind):
+    with jax.enable_x64(False):
+        options = {"seeds": 2, "records": 4, "key": 3, "iterations": 30}
+        gap = mg.run(method_of(name), samples.logistic(), network(kind), **options).gap
+    assert gap.dtype == np.float32
+    # Rounding moves x, and the gap is its distance from x*, squared. QSGD amplifies rounding.
+    distance, amplified = np.sqrt(RELEASED[name][kind]), 0.1 * (name in ("lead", "beer"))
+    np.testing.assert_allclose(np.sqrt(gap[:, -1]), distance, rtol=amplified, atol=1e-6)
+
+
+def test_and_a_simulation_in_float32():
+    with jax.enable_x64(False):
+        algorithm = mg.build(
+            method_of("mgadsgd"), samples.logistic(), samples.ring(), iterations=30
+        )
+        curves, state = mg.simulate(algorithm, seeds_of(3, 2)[1], records=4)
+    assert state.x.dtype == curves["gap"].dtype == np.float32
+    assert float(curves["gap"][-1]) == pytest.approx(RELEASED["mgadsgd"]["fixed"][1], rel=1e-3)
 
 
 def test_every_mixer_and_oracle():

@@ -15,7 +15,8 @@ from tests.optim.toy import PARAMS, RING, START, STEPS, TARGETS, N, assert_close
 
 
 def squared_distance(params, batch):
-    return sum(((batch[name] - params[name]) ** 2).sum() for name in params) / len(batch["b"]) / 2
+    squares = sum(((batch[name] - params[name][None]) ** 2).sum() for name in params)
+    return squares / len(batch["b"]) / 2
 
 
 @pytest.fixture(scope="module")
@@ -151,7 +152,7 @@ def test_the_worst_node_on_sorted_digits_is_within_two_points_of_centralised_tra
     start = [rng.normal(size=(64, 32)) / 8, np.zeros(32), rng.normal(size=(32, 10)) / 32**0.5]
 
     def logits(params, pixels):
-        return jax.nn.relu(pixels @ params[0] + params[1]) @ params[2]
+        return jax.nn.relu(pixels @ params[0] + params[1][None]) @ params[2]
 
     def loss(params, batch):
         scores = logits(params, batch[0])
@@ -169,7 +170,7 @@ def test_the_worst_node_on_sorted_digits_is_within_two_points_of_centralised_tra
         params, keys = mg.optim.replicate(start, n), jax.random.split(jax.random.key(0), 600)
         params, state = jax.lax.scan(one, (params, optimizer.init(params)), keys)[0]
         scores = jax.vmap(logits, (0, None))(mg.optim.eval_params(state, params), test[0])
-        return (np.argmax(scores, -1) == test[1]).mean(1).min()
+        return (np.argmax(scores, -1) == test[1][None]).mean(1).min()
 
     central = worst_accuracy(optax.sgd(0.1, 0.9), 1)
     assert central > 0.95

@@ -21,7 +21,7 @@ def noise(problem, batch, X):
         def of_seed(keys):
             return jax.vmap(lambda k: oracle.at(keys, k)(X))(jnp.arange(2))
 
-        return jax.vmap(of_seed)(keys) - oracle.exact(X)
+        return jax.vmap(of_seed)(keys) - oracle.exact(X)[None, None]
 
     return np.asarray(draw(problem.oracle(batch, Site()), keys))
 
