@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
-from mgadsgd_jax.base.units import MOST_COUNTED_ROUNDS, UNITS
+from mgadsgd_jax.base.units import COUNTED, MOST_COUNTED_ROUNDS
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.oracles import Batch
 from mgadsgd_jax.parts.budget import Budget
@@ -82,7 +82,7 @@ class Context:
 
     def charged(self, recursion: Recursion, iterations: int) -> float:
         """What so many iterations cost, in the budget's unit."""
-        return self.spent(recursion, np.array(iterations), float)[self.budget.unit].item()
+        return self.budget.charge(self.spent(recursion, np.array(iterations), float))
 
     def spent(
         self, recursion: Recursion, iterations: np.ndarray, dtype: type | None = None
@@ -100,7 +100,8 @@ class Context:
         if np.any(passes := recursion.full_gradients(iterations)):
             samples = samples + np.asarray(passes, dtype) * shard
         bits = recursion.bits(cost, self.problem.d)
-        return dict(zip(UNITS, (iterations, cost.rounds, cost.vectors, samples, bits), strict=True))
+        counts = iterations, cost.rounds, cost.vectors, samples, bits
+        return dict(zip(COUNTED, counts, strict=True))
 
     def _constant(self, name: str) -> float:
         if (value := getattr(self.problem, name)) is None:

@@ -4,12 +4,10 @@ import inspect
 from collections.abc import Callable, Mapping
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mgadsgd_jax.base.errors import InputError, refuse_traced
-from mgadsgd_jax.base.fingerprints import fingerprint, trace, trace_digest
 from mgadsgd_jax.base.pytrees import entries
 from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.base.types import PyTree, Real
@@ -18,7 +16,13 @@ from mgadsgd_jax.oracles.autodiff import AutodiffMeter, AutodiffOracle, Model
 from mgadsgd_jax.oracles.shards import Shards
 from mgadsgd_jax.oracles.training import TrainingMeter, TrainingOracle
 from mgadsgd_jax.problems.base import Problem, Terms, Workload
-from mgadsgd_jax.problems.checks import checked_constants, copied_arrays, count_rows, label_column
+from mgadsgd_jax.problems.checks import (
+    checked_constants,
+    checked_minimiser,
+    copied_arrays,
+    count_rows,
+    label_column,
+)
 from mgadsgd_jax.problems.metrics import check_result, checked_metrics
 from mgadsgd_jax.problems.splits import split_rows
 
@@ -40,6 +44,7 @@ def from_loss(
     L: float | None = None,
     mu: float | None = None,
     f_star: float | None = None,
+    x_star: PyTree = None,
     seed: int = 0,
 ) -> "LossProblem":
     """Minimise `loss(params, data)`, with the rows of `data` dealt to the nodes.
@@ -61,6 +66,7 @@ def from_loss(
             take `(params, state)`.
         L, mu, f_star: the constants, if you know them. A method that needs one asks for it.
             Use `mu=0` for a model that is not strongly convex.
+        x_star: the minimiser, if you know it. The metric `distance` needs it.
     """
     params, data = (
         copied_arrays("params", params, floating=True),
@@ -79,7 +85,7 @@ def from_loss(
     _check_loss(loss if state is None else model.value, params, probe)
     named = checked_metrics(metrics or {}, *model.arguments(params))
     meter = (AutodiffMeter if state is None else TrainingMeter)(model, f_star, named)
-    return LossProblem(meter, probe, shards, L, mu)
+    return LossProblem(meter, shards, L, mu, checked_minimiser(x_star, params))
 
 
 class LossProblem(Problem):
@@ -94,16 +100,16 @@ class LossProblem(Problem):
     def __init__(
         self,
         meter: AutodiffMeter,
-        probe: PyTree,
         shards: list[np.ndarray],
         L: float | None,
         mu: float | None,
+        x_star: PyTree,
     ) -> None:
-        self._meter, self._model, self._probe = meter, meter.model, probe
+        self._meter, self._model = meter, meter.model
         self.shards, self.n, self.rows = tuple(shards), len(shards), sum(map(len, shards))
         self._trains = self._model.state is not None
         self.noisy = self.rows > self.n or self._trains
-        self.L, self.mu, self.f_star = L, mu, meter.f_star
+        self.L, self.mu, self.f_star, self.x_star = L, mu, meter.f_star, x_star
         self.description = (
             f"a loss of {self.d:,} parameters, {self.rows:,} rows on {self.n:,} nodes"
         )
@@ -136,25 +142,6 @@ class LossProblem(Problem):
     def terms(self) -> Terms | None:
         most = max(map(len, self.shards))
         return None if self._trains else Terms(self.rows / self.n, most, self.d, None)
-
-    def program(self) -> str:
-        return trace_digest(trace(self._everything, self.x0, self._probe))
-
-    def content(self) -> list[object]:
-        program = fingerprint(self._everything, self.x0, self._probe)
-        names = [name for name, _ in self._meter.metrics]
-        facts = repr((program, names, self.L, self.mu, self.f_star))
-        return [facts, *jax.tree.leaves(self._model)]
-
-    def _everything(self, x: PyTree, batch: PyTree) -> PyTree:
-        model, metrics = self._model, self._meter.metrics
-        recorded = jax.value_and_grad(model.value)(x, batch)
-        own = {name: f(*model.arguments(x)) for name, f in metrics}
-        if not self._trains:
-            return recorded, own
-        training = jax.value_and_grad(model.loss, has_aux=True)
-        state = jax.tree.map(jnp.asarray, model.state)
-        return recorded, own, training(x, batch, jax.random.key(0), state)
 
 
 def _labels(

@@ -12,6 +12,7 @@ import numpy as np
 from mgadsgd_jax import methods
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.core import Plan
+from mgadsgd_jax.core.measures import Requested
 from mgadsgd_jax.core.plan import Memo
 from mgadsgd_jax.core.stops import Recording
 from mgadsgd_jax.methods import Method
@@ -34,6 +35,11 @@ class Scenario:
     labels: dict[str, Any]
     records: Recording = 200
     held_out: HeldOut | None = None
+    requested: Requested = dataclasses.field(default_factory=Requested)
+
+    def plan(self, method: Method, memo: Memo) -> Plan:
+        where = self.problem, self.network, self.budget, self.records
+        return Plan.of(method, *where, self.requested, memo=memo)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,11 +52,7 @@ class Task:
 
 def tasks_of(scenarios: Sequence[Scenario], grid: Sequence[Method]) -> list[Task]:
     memo = Memo()
-    return [
-        Task(Plan.of(method, s.problem, s.network, s.budget, s.records, memo), s.labels)
-        for s in scenarios
-        for method in grid
-    ]
+    return [Task(s.plan(method, memo), s.labels) for s in scenarios for method in grid]
 
 
 def combinations(options: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -16,7 +16,9 @@ from tests.methods.table import all_but_some_are_exhaustive
 
 
 def plan(method, network, **budget):
-    return Plan.of(method, samples.logistic(), network, Budget.one_of(**budget), 5)
+    return Plan.of(
+        method, samples.logistic(), network, Budget.of(budget, mg.Timing(sample=1e-3, round=1.0)), 5
+    )
 
 
 @all_but_some_are_exhaustive("mgadsgd", "apm-c", "dsgd")
@@ -31,7 +33,8 @@ def test_no_cost_and_no_clock_wraps(name):
             accepted, spent = accepted + 1, found.context.spent(found.recursion, found.stops)
             assert all((np.diff(costs) >= 0).all() for costs in spent.values())
             one_more = found.context.charged(found.recursion, found.iterations + 1)
-            assert spent[unit][-1] <= amount < one_more
+            assert found.context.budget.charge({u: c[-1] for u, c in spent.items()}) <= amount
+            assert one_more > amount
             assert network.changes is None or spent["rounds"][-1] < 2**31
     assert accepted
 
