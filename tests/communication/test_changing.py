@@ -92,7 +92,7 @@ def test_the_two_arcs_of_a_link_fail_apart_and_as_often_as_asked():
 @pytest.mark.parametrize(
     ("kind", "name", "options", "spread"),
     [
-        exhaustive_unless(case in (1, 6, 11, 12), *values)
+        exhaustive_unless(case in (1, 6, 11, 12), *values)  # each method, kind and spread
         for case, values in enumerate(
             (kind, name, options, spread)
             for kind in NETWORKS
@@ -106,6 +106,7 @@ def test_the_two_arcs_of_a_link_fail_apart_and_as_often_as_asked():
         )
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*above its start")
 def test_the_methods_match_their_transcriptions(kind, name, options, spread):
     method = mg.methods.get(name, stepsize=0.02, **options)
     trace = mg.run(method, PROBLEM, NETWORKS[kind], rounds=30, x0=START, spread=spread)

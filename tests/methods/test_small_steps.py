@@ -79,7 +79,8 @@ def test_momentum_at_the_default_step_settles_at_the_level_that_the_noise_predic
     """Why a lone node can end above its start: a gap of about a σ²/(4(1 − m)) is its floor."""
     problem = mg.problems.quadratic(np.diag([1.0] + [0.002] * 9)[None], np.zeros((1, 10)), 1.0)
     method = mg.methods.d_masg(stages=False)
-    trace = mg.run(method, problem, mg.networks.complete(1), rounds=40_000, seeds=4)
+    with pytest.warns(RuntimeWarning, match="above its start"):
+        trace = mg.run(method, problem, mg.networks.complete(1), rounds=40_000, seeds=4)
     a = trace.parameters["stepsize"]
     m = (1 - (a * problem.mu) ** 0.5) / (1 + (a * problem.mu) ** 0.5)
     floor = a * problem.sigma2 / (4 * (1 - m))
