@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from jax.sharding import Mesh
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.driver.lanes import lane_keys
+from mgadsgd_jax.driver.compiling import seed_keys
 from mgadsgd_jax.mixers import mixer_for
 from mgadsgd_jax.sweeps.identity import _network_hash
 from tests import samples
@@ -28,7 +28,7 @@ TURNS = [
 ARCS = [arc for arcs in TURNS for arc in arcs]
 START = np.random.default_rng(0).normal(size=(N, 4))
 PROBLEM = mg.problems.random_quadratic(N, 4, kappa=10)
-KEY = lane_keys(jax.random.key(0), np.array([0]), N).network[0]  # of seed 0 in a run
+KEY = seed_keys(jax.random.key(0), np.array([0]), N).network[0]  # of seed 0 in a run
 
 
 def graph(arcs, n=N):

@@ -109,7 +109,11 @@ def test_sgd_on_a_complete_graph_is_centralised_sgd(momentum):
         return jax.tree.map(jnp.tanh, gradients(params))
 
     sgd = optax.sgd(0.3, momentum)
-    central, _ = train(sgd, START, lambda x: jax.tree.map(lambda g: g.mean(0), gradient(x)))
+
+    def mean_gradient(x):
+        return jax.tree.map(lambda g: g.mean(0), gradient(jax.tree.map(lambda a: a[None], x)))
+
+    central, _ = train(sgd, START, mean_gradient)
     params, _ = train(mg.optim.decentralize(sgd, mg.networks.complete(N)), PARAMS, gradient)
     assert_close(params, mg.optim.replicate(central, N))
 
