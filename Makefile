@@ -15,14 +15,13 @@ PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest --numprocesses auto --
 demo: .venv/runtime
 	$(BIN)/mgadsgd run
 
-# TESTS narrows them.
 test: .venv/dev
 	$(call PYTEST,.venv) $(TESTS)
 
 test-all: .venv/dev
 	$(call PYTEST,.venv) -m ''
 
-# All tests with the newest Python and libraries.
+# All tests with the newest Python and libraries. TESTS narrows them.
 test-newest: $(BIN)/uv
 	@test -n "$(NEWEST_PYTHON)" || { echo "Python 3.13 or later is needed: make NEWEST_PYTHON=..."; exit 1; }
 	$(UV) venv --quiet --allow-existing --python "$(NEWEST_PYTHON)" .venv-newest
