@@ -16,7 +16,7 @@ demo: .venv/runtime
 	$(BIN)/mgadsgd run
 
 test: .venv/dev
-	$(call PYTEST,.venv)
+	$(call PYTEST,.venv) $(TESTS)
 
 test-all: .venv/dev
 	$(call PYTEST,.venv) -m ''

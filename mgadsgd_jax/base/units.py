@@ -19,6 +19,7 @@ TIME = "seconds"  # it follows from the others, by a `Timing`
 COUNTED = ("iterations", *(unit for unit in UNITS if unit not in ("iterations", TIME)))
 COSTS = COUNTED[1:]
 NUMBER_BITS = 32  # what sending a number costs, whatever the precision of the run
+MOST_COUNTED_ROUNDS = 2 * 10**9  # compiled code counts rounds in 32 bits
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -27,6 +27,8 @@ from mgadsgd_jax.problems.metrics import Metric
 
 Curves = dict[str, jax.Array]
 
+INSPECTED = 2**16  # iterations at each end of a run, for the most rounds that one takes
+
 
 @takes_a_budget
 def build(
@@ -98,7 +100,8 @@ def _simulate(algorithm: Algorithm, start: State, records: int) -> tuple[Curves,
 
 def _most_rounds(plan: Plan) -> int:
     """No call of the mixer takes more. A power of two, so that similar depths share a program."""
-    done = np.arange(plan.iterations + 1 if cost_varies(plan.recursion) else 2)
-    declared = np.diff(plan.context.spent(plan.recursion, done)["rounds"]).max()
+    first = np.arange(min(plan.iterations, INSPECTED) + 1 if cost_varies(plan.recursion) else 2)
+    both_ends = (plan.context.spent(plan.recursion, k) for k in (first, plan.iterations - first))
+    declared = max(np.abs(np.diff(spent["rounds"])).max() for spent in both_ends)
     gossips = filter(is_gossip, jax.tree.leaves(plan.recursion, is_gossip))
     return 1 << int(max(declared, 1, *(gossip.rounds for gossip in gossips))).bit_length()

@@ -15,7 +15,8 @@ from tests.optim.toy import PARAMS, RING, START, STEPS, TARGETS, N, assert_close
 
 
 def squared_distance(params, batch):
-    return sum(((batch[name] - params[name]) ** 2).sum() for name in params) / len(batch["b"]) / 2
+    squares = sum(((batch[name] - params[name][None]) ** 2).sum() for name in params)
+    return squares / len(batch["b"]) / 2
 
 
 @pytest.fixture(scope="module")
@@ -108,7 +109,11 @@ def test_sgd_on_a_complete_graph_is_centralised_sgd(momentum):
         return jax.tree.map(jnp.tanh, gradients(params))
 
     sgd = optax.sgd(0.3, momentum)
-    central, _ = train(sgd, START, lambda x: jax.tree.map(lambda g: g.mean(0), gradient(x)))
+
+    def mean_gradient(x):
+        return jax.tree.map(lambda g: g.mean(0), gradient(jax.tree.map(lambda a: a[None], x)))
+
+    central, _ = train(sgd, START, mean_gradient)
     params, _ = train(mg.optim.decentralize(sgd, mg.networks.complete(N)), PARAMS, gradient)
     assert_close(params, mg.optim.replicate(central, N))
 
@@ -151,7 +156,7 @@ def test_the_worst_node_on_sorted_digits_is_within_two_points_of_centralised_tra
     start = [rng.normal(size=(64, 32)) / 8, np.zeros(32), rng.normal(size=(32, 10)) / 32**0.5]
 
     def logits(params, pixels):
-        return jax.nn.relu(pixels @ params[0] + params[1]) @ params[2]
+        return jax.nn.relu(pixels @ params[0] + params[1][None]) @ params[2]
 
     def loss(params, batch):
         scores = logits(params, batch[0])
@@ -169,7 +174,7 @@ def test_the_worst_node_on_sorted_digits_is_within_two_points_of_centralised_tra
         params, keys = mg.optim.replicate(start, n), jax.random.split(jax.random.key(0), 600)
         params, state = jax.lax.scan(one, (params, optimizer.init(params)), keys)[0]
         scores = jax.vmap(logits, (0, None))(mg.optim.eval_params(state, params), test[0])
-        return (np.argmax(scores, -1) == test[1]).mean(1).min()
+        return (np.argmax(scores, -1) == test[1][None]).mean(1).min()
 
     central = worst_accuracy(optax.sgd(0.1, 0.9), 1)
     assert central > 0.95

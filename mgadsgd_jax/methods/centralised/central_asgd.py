@@ -13,6 +13,7 @@ from mgadsgd_jax.parts.options import below_one
 from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
+from mgadsgd_jax.parts.small_steps import too_small_with_momentum
 
 P = 1  # the least exponent that the theorem allows
 
@@ -28,6 +29,7 @@ P = 1  # the least exponent that the theorem allows
     checks={"momentum": below_one, "stages": flag, "first_stage": whole},
     search={"stepsize": "positive", "momentum": (0, 1), "first_stage": "count"},
     search_from=staged_start,
+    caution=too_small_with_momentum,
 )
 def central_asgd(
     context: Context,

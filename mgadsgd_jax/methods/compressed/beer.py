@@ -18,6 +18,7 @@ from mgadsgd_jax.parts.defaults import careful_step
 from mgadsgd_jax.parts.recursion import Cost, Draws, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.small_steps import too_small
 
 
 class State(NamedTuple):
@@ -60,6 +61,7 @@ class BEER(Compressed):
     from_spectrum=("stepsize",),
     checks=CHECKS,
     search={"stepsize": "step", "mixing": (0, 1)},
+    caution=too_small,
 )
 def beer(
     context: Context,

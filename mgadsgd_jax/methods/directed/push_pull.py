@@ -15,6 +15,7 @@ from mgadsgd_jax.parts.pushing import tracking_step
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.small_steps import too_small
 
 
 class State(NamedTuple):
@@ -55,6 +56,7 @@ class PushPull(Recursion):
     from_spectrum=("stepsize",),
     checks={"order": partial(choose, valid=("atc", "cta"))},
     search={"stepsize": "step"},
+    caution=too_small,
 )
 def push_pull(
     context: Context, *, stepsize: Schedule | None = None, batch: Batch = 1, order: str = "atc"

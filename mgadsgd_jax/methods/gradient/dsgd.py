@@ -16,6 +16,7 @@ from mgadsgd_jax.parts.defaults import decaying
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.small_steps import too_small
 
 
 class State(NamedTuple):
@@ -53,6 +54,7 @@ class DSGD(Recursion):
     from_spectrum=("stepsize",),
     weights="doubly stochastic",
     search={"stepsize": "falling step"},
+    caution=too_small,
 )
 def dsgd(
     context: Context, *, stepsize: Schedule | None = None, batch: Batch = 1, order: str = "atc"

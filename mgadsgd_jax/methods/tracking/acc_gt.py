@@ -16,6 +16,7 @@ from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Decay, Schedule, at, nonzero_at
 from mgadsgd_jax.parts.search import theta_start
+from mgadsgd_jax.parts.small_steps import too_small_with_momentum
 
 
 class State(NamedTuple):
@@ -78,6 +79,7 @@ class AccGT(Recursion):
     checks={"momentum": options.theta},
     search={"stepsize": "step", "momentum": (0, 1)},
     search_from=theta_start,
+    caution=too_small_with_momentum,
 )
 def acc_gt(
     context: Context,

@@ -10,6 +10,7 @@ from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
 from mgadsgd_jax.parts.search import theta_start
+from mgadsgd_jax.parts.small_steps import too_small_with_momentum
 
 
 @define(
@@ -23,6 +24,7 @@ from mgadsgd_jax.parts.search import theta_start
     checks={"momentum": options.theta},
     search={"stepsize": "step", "momentum": (0, 1), "depth": "count"},
     search_from=theta_start,
+    caution=too_small_with_momentum,
 )
 def acc_gt_ca(
     context: Context,

@@ -17,6 +17,7 @@ from mgadsgd_jax.parts.pushing import tracking_step
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.small_steps import too_small
 
 LAZY_BELOW = -0.7  # a λ_min that limits the step more than a lazy W would
 
@@ -57,6 +58,7 @@ class DSGT(Recursion):
     from_spectrum=("stepsize", "lazy"),
     weights="doubly stochastic",
     search={"stepsize": "step"},
+    caution=too_small,
 )
 def dsgt(
     context: Context,

@@ -17,6 +17,7 @@ from mgadsgd_jax.parts.options import below_one
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.small_steps import too_small
 
 
 class State(NamedTuple):
@@ -61,6 +62,7 @@ class LMT(Recursion):
     defaults="m = √e; a step of min(1/2, 2(1 − √e))/L, which with noise falls as 2/(μk); Q = B = 1",
     checks={"momentum": below_one, "local_steps": whole},
     search={"stepsize": "step", "momentum": (0, 1), "local_steps": "count"},
+    caution=too_small,
 )
 def lmt(
     context: Context,
