@@ -138,7 +138,7 @@ class LinearMeter(Meter):
         return {"gap": self.many(x[None])["gap"][0]}
 
     def many(self, X: jax.Array) -> dict[str, jax.Array]:
-        model, errors = self.model, X - self.x_star
+        model, errors = self.model, X - self.x_star[None]
         data_gaps = self.total(self.excess(errors)) / model.shards.n
         return {"gap": data_gaps + model.l2 / 2 * jnp.sum(errors**2, 1)}
 

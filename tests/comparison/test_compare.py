@@ -116,7 +116,7 @@ def test_a_declared_choice_among_words_is_searched():
     def signed(context, *, size=0.1, way="up", batch=1):
         return Signed(size * {"up": -1.0, "still": 0.0, "down": 1.0}[way], batch=batch)
 
-    nearness = {"nearness": lambda X: -jnp.sum((X - EXACT.x_star) ** 2)}
+    nearness = {"nearness": lambda X: -jnp.sum((X - EXACT.x_star[None]) ** 2)}
     options = {"node_metrics": nearness, "metric": "nearness", "maximize": True}
     results = mg.compare("signed", EXACT, RING, rounds=50, trials=20, **options)
     assert set(results.trials.way) == {"up", "still", "down"}
@@ -124,6 +124,7 @@ def test_a_declared_choice_among_words_is_searched():
     assert results.trials["size"].between(0, 0.5).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*far apart")
 def test_a_stopped_comparison_resumes_and_an_edit_is_noticed(tmp_path, jobs, monkeypatch):
     def compare(gain=1.0, **options):
         return mg.compare([descent(gain)], EXACT, RING, **{"rounds": 40, "trials": 12} | options)
