@@ -104,7 +104,8 @@ class FiniteSumOracle(Oracle):
 
     def all_parts(self, X: Rows, most: int) -> PyTree:
         """Of each node's rows, with its last repeated until there are `most`."""
-        return self.parts(X, jnp.minimum(jnp.arange(most), self.counts()[:, None].astype(int) - 1))
+        last = self.counts()[:, None].astype(int) - 1
+        return self.parts(X, jnp.minimum(jnp.arange(most)[None], last))
 
     def total(self, parts: PyTree, rows: jax.Array) -> Rows:
         """The sum of what these stored parts stand for."""
@@ -158,3 +159,13 @@ class Meter(Struct):
     def worst(self, X: PyTree) -> dict[str, jax.Array]:
         """Each quantity at the node where it is largest."""
         return {f"worst_{name}": values.max() for name, values in self.many(X).items()}
+
+
+def from_nearer_origin(X: jax.Array, x_star: Array) -> tuple[jax.Array, jax.Array]:
+    """Each row of X less x*, or as it is if it is far from x*; and 1 for those that are far.
+
+    Near x*, the difference keeps the digits of a small gap. But it would drown an entry that is
+    much smaller than that of x*, as all are at the start.
+    """
+    far = jnp.any(jnp.abs(X - x_star[None]) > 2 * jnp.abs(X), 1).astype(X.dtype)
+    return X - (1 - far[:, None]) * x_star[None], far

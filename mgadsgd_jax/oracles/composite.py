@@ -27,11 +27,9 @@ class CompositeMeter(Meter):
 
     @staticmethod
     def of(smooth: Meter, r: Regulariser, x_star: np.ndarray, gradient: np.ndarray) -> Meter:
-        # Where x* is neither 0 nor on a bound the slope is 0, and its rounding would hide the gap.
-        free = (x_star != 0) & (r.low < x_star) & (x_star < r.high)
-        return CompositeMeter(
-            smooth, r, x_star, np.where(free, 0, gradient + r.l1 * np.sign(x_star))
-        )
+        # In a free entry the slope is 0, and its rounding would hide the gap.
+        slopes = np.where(r.free(x_star), 0, gradient + r.l1 * np.sign(x_star))
+        return CompositeMeter(smooth, r, x_star, slopes)
 
     @property
     def together(self) -> bool:  # type: ignore[override]
@@ -41,9 +39,9 @@ class CompositeMeter(Meter):
         return {name: values[0] for name, values in self.many(x[None]).items()}
 
     def many(self, X: jax.Array) -> dict[str, jax.Array]:
-        r = self.regulariser
-        X = jnp.clip(X, r.low, r.high)
-        kinks = r.l1 * (jnp.abs(X) - jnp.sign(self.x_star) * X)
-        rest = jnp.sum(self.slopes * (X - self.x_star) + kinks, 1)
+        r, x_star = self.regulariser, self.x_star[None]
+        X = r.clip(X)
+        kinks = r.l1 * (jnp.abs(X) - jnp.sign(x_star) * X)
+        rest = jnp.sum(self.slopes[None] * (X - x_star) + kinks, 1)
         gaps = self.smooth.replace(axis=self.axis).many(X)["gap"] + rest
         return {"gap": gaps, NONZEROS: jnp.count_nonzero(X, 1).astype(X.dtype)}

@@ -7,8 +7,8 @@ from jax import lax
 
 from mgadsgd_jax.base.pytrees import Struct, matmul, per_node, static, take
 from mgadsgd_jax.base.types import Array, Real, Whole
-from mgadsgd_jax.oracles.base import FiniteSumOracle, Meter, Site
-from mgadsgd_jax.oracles.losses import Loss
+from mgadsgd_jax.oracles.base import FiniteSumOracle, Meter, Site, from_nearer_origin
+from mgadsgd_jax.oracles.losses import Anchor, Loss
 from mgadsgd_jax.oracles.matrices import Blocks, Matrix
 from mgadsgd_jax.oracles.shards import Shards
 
@@ -65,7 +65,7 @@ class LinearOracle(FiniteSumOracle):
         model, shards = self.model, self.model.shards
         z = model.features.times(shards.to_blocks(model.unflatten(X)))
         slopes = shards.as_rows(model.loss.slope(z, model.labels))
-        rows = jnp.minimum(jnp.arange(most, dtype=np.uint32), shards.counts[:, None] - 1)
+        rows = jnp.minimum(jnp.arange(most, dtype=np.uint32)[None], shards.counts[:, None] - 1)
         return take(slopes, shards.starts[:, None] + rows)
 
     def total(self, parts: jax.Array, rows: jax.Array) -> jax.Array:
@@ -132,27 +132,33 @@ class LinearMeter(Meter):
 
     model: LinearModel
     x_star: Array
-    anchors: Array
+    anchors: Anchor  # in blocks, like the labels
 
     def __call__(self, x: jax.Array) -> dict[str, jax.Array]:
         return {"gap": self.many(x[None])["gap"][0]}
 
     def many(self, X: jax.Array) -> dict[str, jax.Array]:
-        model, errors = self.model, X - self.x_star
-        data_gaps = self.total(self.excess(errors)) / model.shards.n
-        return {"gap": data_gaps + model.l2 / 2 * jnp.sum(errors**2, 1)}
+        model = self.model
+        data_gaps = self.total(self.excess(*from_nearer_origin(X, self.x_star))) / model.shards.n
+        return {"gap": data_gaps + model.l2 / 2 * jnp.sum((X - self.x_star[None]) ** 2, 1)}
 
-    def excess(self, errors: jax.Array) -> jax.Array:
-        """The weighted sum over this device's rows, at x* plus each row of `errors`."""
+    def excess(self, points: jax.Array, far: jax.Array) -> jax.Array:
+        """The weighted sum over this device's rows, at each point from `from_nearer_origin`."""
         model, shards = self.model, self.model.shards
+        anchors = jax.tree.map(lambda each: shards.as_rows(each)[..., None], self.anchors)
 
-        def at(error: jax.Array) -> jax.Array:
-            change = model.features.all_rows_times(model.unflatten(error))
-            excess = model.loss.excess(change, shards.as_rows(self.anchors))
-            return matmul(excess, shards.as_rows(shards.weights))
+        def of_group(group: tuple[jax.Array, jax.Array]) -> jax.Array:
+            points, far = group
+            product = model.features.all_rows_times(jnp.moveaxis(model.unflatten(points), 0, -1))
+            excess = model.loss.excess(product, lax.broadcast_to_rank(far, product.ndim), anchors)
+            return matmul(shards.as_rows(shards.weights), excess)
 
         per_point = model.features.product_entries * model.labels.size // shards.weights.size
-        groups = min(-(-len(errors) * per_point // PRODUCT_ENTRIES), len(errors))
-        size = -(-len(errors) // groups)
-        padded = jnp.pad(errors, ((0, groups * size - len(errors)), (0, 0)))
-        return lax.map(jax.vmap(at), padded.reshape(groups, size, -1)).ravel()[: len(errors)]
+        groups = min(-(-len(points) * per_point // PRODUCT_ENTRIES), len(points))
+        size = -(-len(points) // groups)
+        padding = 0, groups * size - len(points)
+        grouped = (
+            jnp.pad(points, (padding, (0, 0))).reshape(groups, size, -1),
+            jnp.pad(far, padding).reshape(groups, size),
+        )
+        return lax.map(of_group, grouped).ravel()[: len(points)]

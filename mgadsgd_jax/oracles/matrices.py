@@ -97,7 +97,7 @@ class SparseBlocks(Struct):
         return self._sum_by_row(take(x, self.columns))
 
     def scaled_rows(self, rows: jax.Array, scale: Array) -> SparseRows:
-        offsets = jnp.arange(self.row_entries, dtype=np.uint32)
+        offsets = jnp.arange(self.row_entries, dtype=np.uint32)[None]
         filled = offsets < take(self.lengths, rows)[:, None]
         places = jnp.where(filled, take(self.starts, rows)[:, None] + offsets, 0)
         values = jnp.where(filled, scale * take(self.values, places), 0)

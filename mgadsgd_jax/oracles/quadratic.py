@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from mgadsgd_jax.base.keys import normal
 from mgadsgd_jax.base.pytrees import matmul
 from mgadsgd_jax.base.types import Array, Real
-from mgadsgd_jax.oracles.base import Meter, Oracle
+from mgadsgd_jax.oracles.base import Meter, Oracle, from_nearer_origin
 
 
 class QuadraticOracle(Oracle):
@@ -35,9 +35,12 @@ class QuadraticOracle(Oracle):
 
 
 class QuadraticMeter(Meter):
-    hessian: Array
+    """|R (x − x*)|² / 2, where RᵀR is the Hessian. As a sum of squares it is never negative."""
+
+    root: Array
     x_star: Array
+    z_star: Array  # R x*
 
     def __call__(self, x: jax.Array) -> dict[str, jax.Array]:
-        error = x - self.x_star
-        return {"gap": matmul(error, matmul(self.hessian, error)) / 2}
+        (point,), (far,) = from_nearer_origin(x[None], self.x_star)
+        return {"gap": jnp.sum((matmul(self.root, point) - far * self.z_star) ** 2) / 2}

@@ -1,5 +1,6 @@
 """The part of a composite objective that is not smooth: an l1 term, and bounds."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -16,7 +17,15 @@ class Regulariser(Struct):
 
     def prox(self, Z: Array, stepsize: Real) -> Array:
         threshold = stepsize * self.l1
-        return jnp.clip(Z - jnp.clip(Z, -threshold, threshold), self.low, self.high)
+        return self.clip(Z - jnp.clip(Z, -threshold, threshold))
+
+    def clip(self, X: Array) -> jax.Array:
+        """The nearest points within the bounds."""
+        return jnp.clip(X, *(jnp.broadcast_to(bound, X.shape) for bound in (self.low, self.high)))
+
+    def free(self, x: np.ndarray) -> np.ndarray:
+        """The entries that lie on neither a bound nor a kink."""
+        return (self.low < x) & (x < self.high) & ((x != 0) | (self.l1 == 0))
 
     def value(self, x: np.ndarray) -> float:
         """A point may lie outside by as much as a mean of points on a bound does, from rounding."""

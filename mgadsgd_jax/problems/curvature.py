@@ -9,6 +9,7 @@ from mgadsgd_jax.base.types import Features
 
 MOST_DENSE_SIDE = 500  # of a matrix AᵀA whose eigenvalues are all computed
 ROUGH, CLEAR = 1e-4, 1e-3  # an eigenvalue known this well, and smaller by this, is not the largest
+WELL_CONDITIONED = 1e6  # a ratio of eigenvalues at which the smaller keeps ten digits
 EPS = np.finfo(float).eps
 
 
@@ -34,10 +35,27 @@ def gram_extremes(matrices: Iterable[Features]) -> tuple[float, float]:
         if min(rows, columns) > MOST_DENSE_SIDE:
             least, most = 0.0, _largest_eigenvalue(tall, most)
             continue
-        spectrum = np.linalg.eigvalsh(dense(tall.T @ tall))
-        regular = rows >= columns and spectrum[0] > EPS * columns * spectrum[-1]
-        least, most = min(least, spectrum[0] if regular else 0.0), max(most, spectrum[-1])
+        spectrum = np.linalg.eigvalsh(gram := dense(tall.T @ tall))
+        least = min(least, least_eigenvalue(gram, spectrum)) if least and rows >= columns else 0.0
+        most = max(most, spectrum[-1])
     return float(least), float(most)
+
+
+def least_eigenvalue(matrix: np.ndarray, spectrum: np.ndarray) -> float:
+    """Of a symmetric matrix with this computed spectrum; 0 unless it is positive definite.
+
+    The spectrum is right only to the rounding of its largest value. Where that is too coarse, the
+    matrix is scaled to a unit diagonal, so that the units of its columns do not matter.
+    """
+    if spectrum[-1] < WELL_CONDITIONED * spectrum[0]:
+        return float(spectrum[0])
+    if matrix.diagonal().min() <= 0:
+        return 0.0
+    roots = np.sqrt(matrix.diagonal())[:, None]
+    values, vectors = np.linalg.eigh(matrix / roots / roots.T)
+    if values[0] <= EPS * len(values) * values[-1]:
+        return 0.0
+    return float(np.linalg.norm(vectors / roots / np.sqrt(values), 2) ** -2)
 
 
 def _largest_eigenvalue(A: Features, floor: float) -> float:

@@ -15,18 +15,17 @@ from mgadsgd_jax.base.types import Features
 from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site, native
 from mgadsgd_jax.oracles.composite import CompositeMeter
 from mgadsgd_jax.oracles.linear import LinearMeter, LinearModel, LinearOracle
-from mgadsgd_jax.oracles.losses import Loss
+from mgadsgd_jax.oracles.losses import Anchor, Loss
 from mgadsgd_jax.oracles.matrices import in_blocks
 from mgadsgd_jax.oracles.native.linear import NativeMeter, NativeOracle
 from mgadsgd_jax.oracles.regulariser import Regulariser
 from mgadsgd_jax.oracles.shards import Shards
 from mgadsgd_jax.problems.base import Problem, Terms, Workload, reach
-from mgadsgd_jax.problems.composite import minimise
 from mgadsgd_jax.problems.curvature import gram_extremes, weighted_gram
-from mgadsgd_jax.problems.optimum import Objective
+from mgadsgd_jax.problems.newton import settled_gradient
+from mgadsgd_jax.problems.optimum import MOST_HESSIAN_PARAMETERS, Objective
 
 DEFAULT_L2 = 1e-3
-MOST_HESSIAN_PARAMETERS = 4096
 MOST_SPARSE_DENSITY = 0.2
 LEAST_KERNEL_ROW = 32
 ITERATES_PER_NODE, SOLVER_VECTORS = 2, 12  # the least that a run and the optimum's solver hold
@@ -106,8 +105,7 @@ class LinearProblem(Problem):
     @cached_property
     def _minimiser(self) -> np.ndarray:
         with saying("finding the reference optimum"):
-            f = self._objective
-            return minimise(f, self.regulariser, f.shape) if self.regulariser else f.minimiser()
+            return self._objective.minimiser(self.regulariser)
 
     def _nodes(self) -> Iterator[Objective]:
         f = self._objective
@@ -142,12 +140,16 @@ class LinearProblem(Problem):
         return kind(model, site, batch=batch, regulariser=self.regulariser)
 
     def _meter_on(self, model: LinearModel, order: np.ndarray, site: Site) -> Meter:
-        fields = model, self.x_star, self._anchors[order]
+        fields = model, self.x_star, Anchor(*(each[order] for each in self._anchors))
         meter = NativeMeter(*fields, site.cores) if _has_kernel(site) else LinearMeter(*fields)
         if not self.regulariser:
             return meter
-        gradient = self._objective.gradient(self._minimiser).ravel()
-        return CompositeMeter.of(meter, self.regulariser, self.x_star, gradient)
+        return CompositeMeter.of(meter, self.regulariser, self.x_star, self._gradient_at_optimum)
+
+    @cached_property
+    def _gradient_at_optimum(self) -> np.ndarray:
+        assert self.regulariser
+        return settled_gradient(self._objective, self.x_star, self.regulariser)
 
     def _laid_out(self, site: Site) -> tuple[LinearModel, np.ndarray]:
         form = self._takes_sparse_path(site), jax.dtypes.canonicalize_dtype(float)
@@ -175,7 +177,7 @@ class LinearProblem(Problem):
         return np.count_nonzero(self._objective.A) / self._objective.A.size
 
     @cached_property
-    def _anchors(self) -> np.ndarray:
+    def _anchors(self) -> Anchor:
         f = self._objective
         return f.loss.anchor(f.A @ self._minimiser)
 

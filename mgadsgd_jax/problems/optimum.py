@@ -1,18 +1,19 @@
-"""A linear model's loss in float64 on the host, and Newton's method to find its minimum."""
+"""A linear model's loss in float64 on the host, with what Newton's method needs of it."""
 
 import dataclasses
-from functools import partial
+import math
 
 import numpy as np
 
-from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.types import Features
 from mgadsgd_jax.oracles.losses import Loss
-from mgadsgd_jax.problems.composite import Solver
+from mgadsgd_jax.oracles.regulariser import Regulariser
 from mgadsgd_jax.problems.curvature import EPS, MOST_DENSE_SIDE, dense, weighted_gram
+from mgadsgd_jax.problems.newton import Expansion, minimise
 
-MOST_DENSE_PARAMETERS = 1500  # beyond this, the Hessian is applied and never formed
-MOST_NEWTON_STEPS = 500
+MOST_DENSE_PARAMETERS = 1500  # beyond this, the Hessian is formed only if it must be
+MOST_HESSIAN_PARAMETERS = 4096  # and beyond this, never
+MOST_REDUCED_KAPPA = 1e8  # the rounding of AAᵀ moves a minimum by this many times its own
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,8 +31,10 @@ class Objective:
         return (self.A.shape[1], *self.y.shape[1:])
 
     def value(self, x: np.ndarray) -> float:
-        losses = self.loss.value(self.A @ x, self.y)
-        return float(self.weight * losses.sum() + self.l2 / 2 * np.sum(x**2))
+        return self._value(x, self.A @ x.reshape(self.shape))
+
+    def _value(self, x: np.ndarray, z: np.ndarray) -> float:
+        return float(self.weight * self.loss.value(z, self.y).sum() + self.l2 / 2 * np.vdot(x, x))
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
         return self.weight * (self.A.T @ self.loss.slope(self.A @ x, self.y)) + self.l2 * x
@@ -40,69 +43,44 @@ class Objective:
         curvature = self.weight * self.loss.curvature(self.A @ x)
         return weighted_gram(self.A, curvature) + self.l2 * np.eye(x.size)
 
-    def minimiser(self) -> np.ndarray:
-        """Damped Newton steps, until rounding stops the gradient from shrinking."""
-        x = np.zeros(self.shape)
-        value, gradient = self.value(x), self.gradient(x)
-        for _ in range(MOST_NEWTON_STEPS):
-            step = self._newton_step(x, gradient)
-            decrease = float(np.vdot(gradient, step))
-            if decrease <= 1e3 * EPS * value:
-                return self._polish(x, gradient, step)
-            size = 1.0
-            while self.value(x - size * step) > value - size * decrease / 4 and size > EPS:
-                size /= 2
-            x = x - size * step
-            value, gradient = self.value(x), self.gradient(x)
-        raise InputError(
-            "the reference optimum was not found: the problem is too ill-conditioned; "
-            "standardise the features or raise l2"
-        )
+    def minimiser(self, regulariser: Regulariser | None = None) -> np.ndarray:
+        x = minimise(self, math.prod(self.shape), regulariser).reshape(self.shape)
+        # Only l2 decides what all classes share, and rounding may have drowned it.
+        return x - x.mean(1, keepdims=True) if x.ndim > 1 and not regulariser else x
 
     def minimum(self) -> float:
         """The least value. With few rows it is sought in their span, which holds the minimiser."""
         reduced = self
         if self.A.shape[0] < min(self.A.shape[1], MOST_DENSE_SIDE):
             squares, vectors = np.linalg.eigh(dense(self.A @ self.A.T))
-            reduced = dataclasses.replace(self, A=vectors * np.sqrt(np.maximum(squares, 0)))
+            if self.weight * squares[-1] < MOST_REDUCED_KAPPA * self.l2:
+                reduced = dataclasses.replace(self, A=vectors * np.sqrt(np.maximum(squares, 0)))
         return reduced.value(reduced.minimiser())
 
-    def _polish(self, x: np.ndarray, gradient: np.ndarray, step: np.ndarray) -> np.ndarray:
-        """Values no longer tell points apart here, but gradients still do."""
-        while np.linalg.norm(after := self.gradient(x - step)) < np.linalg.norm(gradient) / 2:
-            x, gradient = x - step, after
-            step = self._newton_step(x, gradient)
-        return x
+    def around(self, flat: np.ndarray, hard: bool) -> Expansion:
+        A, transposed, x = self.A, self.A.T, flat.reshape(self.shape)
+        z = A @ x
+        slopes = self.weight * self.loss.slope(z, self.y)
+        curvature = self.weight * self.loss.curvature(z)
+        bends = np.einsum("rii->ri", curvature)
+        if x.size <= (MOST_HESSIAN_PARAMETERS if hard else MOST_DENSE_PARAMETERS):
+            hessian = weighted_gram(A, curvature) + self.l2 * np.eye(x.size)
+        else:
+            hessian = ((A**2).T @ bends).ravel() + self.l2
 
-    def _newton_step(self, x: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        return self.newton_solver(x)(gradient, np.ones(x.shape, bool))
+        def times(v: np.ndarray) -> np.ndarray:
+            change = A @ v.reshape(len(x), -1)
+            if x.ndim > 1:  # a change that all classes share bends nothing, but its rounding would
+                change -= np.take_along_axis(change, bends.argmax(1, keepdims=True), 1)
+            bent = np.einsum("rij,rj->ri", curvature, change)
+            return (transposed @ bent).ravel() + self.l2 * v
 
-    def newton_solver(self, x: np.ndarray) -> Solver:
-        """From a gradient and a mask, to Newton's step at x in the entries that the mask frees."""
-        if x.size <= MOST_DENSE_PARAMETERS:
-            hessian = self.hessian(x)
-            # Huge features can drown l2 in rounding, and leave the matrix singular.
-            hessian[np.diag_indices(x.size)] *= 1 + 16 * EPS
-            return partial(solve_free, hessian)
-        from scipy.sparse.linalg import LinearOperator, cg
-
-        curvature = self.weight * self.loss.curvature(self.A @ x)
-        diagonal = ((self.A**2).T @ np.einsum("rii->ri", curvature)).ravel() + self.l2
-        square = (x.size, x.size)
-        scaling = LinearOperator(square, lambda v: v / diagonal, dtype=float)
-
-        def solve(gradient: np.ndarray, free: np.ndarray) -> np.ndarray:
-            def times(v: np.ndarray) -> np.ndarray:
-                bent = np.einsum("rij,rj->ri", curvature, self.A @ v.reshape(len(x), -1))
-                return free.ravel() * (self.A.T @ bent).ravel() + self.l2 * v
-
-            hessian = LinearOperator(square, times, dtype=float)
-            return cg(hessian, (free * gradient).ravel(), rtol=1e-3, M=scaling)[0].reshape(x.shape)
-
-        return solve
-
-
-def solve_free(hessian: np.ndarray, gradient: np.ndarray, free: np.ndarray) -> np.ndarray:
-    step = np.zeros_like(gradient)
-    step[free] = np.linalg.solve(hessian[np.ix_(free.ravel(), free.ravel())], gradient[free])
-    return step
+        sizes = abs(A)
+        moves = EPS * (sizes @ np.abs(x))  # the rounding of z
+        changes = moves * (np.abs(slopes) + bends.reshape(z.shape) * moves)
+        value = self._value(x, z)
+        gradient = (transposed @ slopes).ravel() + self.l2 * flat
+        blur = EPS * (sizes.T @ np.abs(slopes)).ravel()
+        return Expansion(
+            value, gradient, times, hessian, self.l2, EPS * value + changes.sum(), blur
+        )

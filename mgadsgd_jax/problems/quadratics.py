@@ -1,6 +1,6 @@
 """Quadratic problems: the user's own, or drawn with a chosen κ, heterogeneity and noise."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import jax
@@ -15,8 +15,9 @@ from mgadsgd_jax.oracles.quadratic import QuadraticMeter, QuadraticOracle
 from mgadsgd_jax.oracles.regulariser import Regulariser
 from mgadsgd_jax.problems.base import Problem, Workload, reach
 from mgadsgd_jax.problems.checks import finite_array
-from mgadsgd_jax.problems.composite import Bounds, Solver, minimise, regulariser_of
-from mgadsgd_jax.problems.optimum import solve_free
+from mgadsgd_jax.problems.composite import Bounds, regulariser_of
+from mgadsgd_jax.problems.curvature import EPS, least_eigenvalue
+from mgadsgd_jax.problems.newton import Expansion, minimise, settled_gradient
 
 
 class Quadratic(Problem):
@@ -30,21 +31,24 @@ class Quadratic(Problem):
         self.description = f"quadratic in {d} dimensions on {self.n} nodes, sigma = {sigma:g}"
         self._eigen = np.linalg.eigh(A)
         spectra = self._eigen.eigenvalues
-        self.L, self.mu = float(spectra.max()), float(spectra.min())
-        if self.mu <= self.L * np.finfo(float).eps * d:
-            node = spectra[:, 0].argmin()
+        least = list(map(least_eigenvalue, A, spectra))
+        self.L, self.mu = float(spectra.max()), min(least)
+        if not self.mu:
+            node = least.index(0)
             raise InputError(
-                f"A[{node}] is not positive definite (least eigenvalue {self.mu:.3g}); "
+                f"A[{node}] is not positive definite (least eigenvalue {spectra[node, 0]:.3g}); "
                 "add a multiple of the identity, so that every node's loss is strongly convex"
             )
         self._hessian = A.mean(0)
+        self._root = np.linalg.cholesky(self._hessian, upper=True)
         self.x0 = np.zeros(d)
         self.x_star = np.linalg.solve(self._hessian, b.mean(0))
         self.f_star = float(-b.mean(0) @ self.x_star / 2)
         if regulariser:
-            f = _Mean(self._hessian, b.mean(0))
-            self.x_star = minimise(f, regulariser, (d,))
+            f = _Mean(self._hessian, b.mean(0), self.mu)
+            self.x_star = minimise(f, d, regulariser)
             self.f_star = f.value(self.x_star) + regulariser.value(self.x_star)
+            self._gradient = settled_gradient(f, self.x_star, regulariser)
             self.description += f", {regulariser}"
         self.sigma2 = sigma**2
         self.noisy = sigma > 0
@@ -66,12 +70,10 @@ class Quadratic(Problem):
         return QuadraticOracle(*fields, batch=batch, regulariser=self.regulariser)
 
     def meter(self, site: Site) -> Meter:
-        meter = QuadraticMeter(self._hessian, self.x_star)
+        meter = QuadraticMeter(self._root, self.x_star, self._root @ self.x_star)
         if not self.regulariser:
             return meter
-        return CompositeMeter.of(
-            meter, self.regulariser, self.x_star, self._local_gradients.mean(0)
-        )
+        return CompositeMeter.of(meter, self.regulariser, self.x_star, self._gradient)
 
     def part(self, nodes: range, batch: Batch, site: Site) -> tuple[Oracle, Meter]:
         oracle = self.oracle(batch, site)
@@ -92,7 +94,7 @@ class Quadratic(Problem):
     def noise_trace(self) -> float | None:
         if self.regulariser:
             return None
-        return self.sigma2 / self.d * float(np.sum(1 / np.linalg.eigvalsh(self._hessian)))
+        return self.sigma2 / self.d * float(np.sum(np.linalg.inv(self._root) ** 2))
 
 
 class _Mean(NamedTuple):
@@ -100,15 +102,16 @@ class _Mean(NamedTuple):
 
     hessian: np.ndarray
     b: np.ndarray
+    mu: float
 
     def value(self, x: np.ndarray) -> float:
         return float(x @ (self.hessian @ x / 2 - self.b))
 
-    def gradient(self, x: np.ndarray) -> np.ndarray:
-        return self.hessian @ x - self.b
-
-    def newton_solver(self, x: np.ndarray) -> Solver:
-        return partial(solve_free, self.hessian)
+    def around(self, x: np.ndarray, hard: bool) -> Expansion:
+        H, b, mu = self
+        rounding = EPS * np.abs(x) @ (np.abs(H) @ np.abs(x) + np.abs(b))
+        # H is definite to rounding, so no direction is so flat that it needs damping.
+        return Expansion(self.value(x), H @ x - b, H.dot, H, mu, rounding, np.zeros_like(x))
 
 
 def quadratic(

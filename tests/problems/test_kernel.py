@@ -1,5 +1,9 @@
 """The native kernel gives what the JAX path gives."""
 
+import os
+import subprocess
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -55,7 +59,7 @@ def gradients_and_gaps(oracle, meter, X, keys):
 def assert_agree(model, d, batch, lanes, scale, tolerance=1e-12):
     rng, n = np.random.default_rng(d), model.shards.n
     X, keys = scale * rng.normal(size=(lanes, n, d)), rng.integers(2**32, size=(lanes, n, 2))
-    fields = model, np.zeros(d), model.loss.anchor(3 * rng.normal(size=model.labels.shape))
+    fields = model, X[0, 0] / 2, model.loss.anchor(3 * rng.normal(size=model.labels.shape))
     kinds = (
         (NativeOracle(model, HERE, batch=batch), NativeMeter(*fields, 2)),
         (LinearOracle(model, Site(), batch=batch), LinearMeter(*fields)),
@@ -166,7 +170,9 @@ def test_any_operand_may_be_mapped_over():
         def at(scale, X):
             features = jax.tree.map(lambda values: scale * values, model.features)
             scaled = model.replace(features=features, l2=scale)
-            gaps = meter(scaled, np.zeros(d), model.labels / 3, *more).many(X)["gap"]
+            gaps = meter(scaled, X[0] / 2, model.loss.anchor(model.labels / 3), *more).many(X)[
+                "gap"
+            ]
             return jnp.column_stack([oracle(scaled, HERE, batch="full")(X), gaps])
 
         return jax.jit(jax.vmap(jax.vmap(at, (None, 0)), (0, None)))(np.array([0.5, 2.0]), X)
@@ -191,6 +197,42 @@ def test_the_kernel_checks_its_operands(change, what):
     model, d = model_of("logistic", np.asarray)
     with pytest.raises(jax.errors.JaxRuntimeError, match=f"kernel: bad {what}"):
         _exact(NativeOracle(change(model), HERE, batch="full"), np.ones((4, d))).block_until_ready()
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux" or "asan" in os.environ.get("LD_PRELOAD", ""),
+    reason="needs a limit on memory, and the usual allocator",
+)
+def test_a_failure_in_a_worker_thread_is_an_error_of_the_call():
+    """Each node's task asks for 1 GB, which is 64 numbers a class, and the process has less."""
+    script = """
+import resource, jax, numpy as np, psutil
+from mgadsgd_jax.oracles import Site, linear, losses, matrices, native, shards
+from mgadsgd_jax.oracles.native.linear import NativeOracle
+assert not native.why_not()
+layout, order = shards.Shards.lay_out(np.arange(2)[:, None])
+features = matrices.in_blocks(np.ones((2, 1)), order, np.float32)
+
+def call(classes):
+    model = linear.LinearModel(features, np.zeros((2, 1, classes)), layout, 1.0, losses.Softmax())
+    given = jax.device_put((NativeOracle(model, Site(cores=2), batch=1), np.ones((2, classes))))
+    arguments = *given, np.zeros((2, 2), np.uint32)
+    compiled = jax.jit(NativeOracle.sampled).lower(*arguments).compile()
+    return lambda: compiled(*arguments).block_until_ready()
+
+small, large = call(2**16), call(2**22)
+before = small()
+resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**29, -1))
+for _ in range(20):
+    try:
+        large()
+    except jax.errors.JaxRuntimeError as error:
+        print(error)
+assert np.array_equal(small(), before)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("kernel: out of memory") == 20
 
 
 def test_a_sparse_matrix_with_wild_indices_never_reaches_the_kernel():

@@ -94,6 +94,18 @@ def test_separable_unscaled_data_is_solved():
     assert np.abs(problem._objective.gradient(problem.x_star)).max() < 1e-15
 
 
+def test_where_conjugate_gradients_give_up_the_hessian_is_formed(monkeypatch):
+    rng = np.random.default_rng(0)
+    A, y = rng.normal(size=(60, 150)) * np.geomspace(1, 1e6, 150), rng.normal(size=60)
+    monkeypatch.setattr(optimum, "MOST_DENSE_PARAMETERS", 9)
+    vectors, values, _ = np.linalg.svd(A, full_matrices=False)
+    f_star = 1e-8 / 2 * np.sum((y @ vectors) ** 2 / (values**2 + 60 * 1e-8))
+    assert mg.problems.ridge(A, y, 1, 1e-8).f_star == pytest.approx(f_star, rel=1e-8, abs=0)
+    monkeypatch.setattr(optimum, "MOST_HESSIAN_PARAMETERS", 9)
+    with pytest.raises(mg.InputError, match="standardise the features or raise l2"):
+        _ = mg.problems.ridge(A, y, 1, 1e-8).f_star
+
+
 @pytest.mark.parametrize(
     ("name", "f_star"),
     [("a1a", 0.327062131260), ("mushrooms", 0.050301979486), ("sonar.csv", 0.429921255344)],

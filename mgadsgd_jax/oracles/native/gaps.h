@@ -14,13 +14,14 @@ constexpr int64_t kBlockBytes = 128 << 10;  // of dense rows that stay cached fo
 template <class T, class Rows>
 struct Excess {
   Rows features;
-  const T *anchors, *weights;
+  Anchor<T> anchors;
+  const T* weights;
   int64_t rows;
   Loss loss;
 
-  // `errors` is points × features × classes.
-  void at(const T* errors, int64_t points, T* totals, xla::ffi::ThreadPool& pool, int64_t cores,
-          int64_t entries) const {
+  // X is points × features × classes, less x* where `far` is 0.
+  void at(const T* X, const T* far, int64_t points, T* totals, xla::ffi::ThreadPool& pool,
+          int64_t cores, int64_t entries) const {
     const int64_t size = features.width * features.classes;
     const int64_t tiles = (points + kTile<T> - 1) / kTile<T>, padded = tiles * kTile<T>;
     const std::unique_ptr<Vec<T>[]> memory(new Vec<T>[size * padded / kWidth<T>]);
@@ -29,8 +30,10 @@ struct Excess {
       T* to = packed + tile * size * kTile<T>;
       for (int64_t j = 0; j < size; ++j)
         for (int64_t p = tile * kTile<T>; p < (tile + 1) * kTile<T>; ++p)
-          *to++ = p < points ? errors[p * size + j] : 0;
+          *to++ = p < points ? X[p * size + j] : 0;
     });
+    std::vector<T> padded_far(padded);
+    std::copy_n(far, points, padded_far.begin());
 
     // Dense rows are read once for all tiles. Sparse rows jump about in a tile,
     // so it goes first.
@@ -45,8 +48,8 @@ struct Excess {
       std::vector<T> z(kTileRows * features.classes * kTile<T>);
       for (int64_t first = part * stripe; first < end; first += block)
         for (int64_t tile = pass * tiles_each; tile < (pass + 1) * tiles_each; ++tile)
-          add_block(first, std::min(first + block, end), packed + tile * size * kTile<T>, z.data(),
-                    &sums[part * padded + tile * kTile<T>]);
+          add_block(first, std::min(first + block, end), packed + tile * size * kTile<T>,
+                    &padded_far[tile * kTile<T>], z.data(), &sums[part * padded + tile * kTile<T>]);
     });
     for (int64_t p = 0; p < points; ++p) {
       double total = 0;
@@ -56,7 +59,8 @@ struct Excess {
   }
 
  private:
-  void add_block(int64_t first, int64_t end, const T* tile, T* z, double* sums) const {
+  void add_block(int64_t first, int64_t end, const T* tile, const T* far, T* z,
+                 double* sums) const {
     const int64_t classes = features.classes;
     Vec<T> totals[2] = {};
     for (; first < end; first += kTileRows) {
@@ -65,14 +69,15 @@ struct Excess {
       for (int r = 0; r < count; ++r)
         for (int half = 0; half < 2; ++half)
           totals[half] += weights[first + r] * of_row(z + r * classes * kTile<T> + half * kWidth<T>,
-                                                      anchors + (first + r) * classes);
+                                                      load(far + half * kWidth<T>),
+                                                      anchors.from(first + r, classes));
     }
     for (int p = 0; p < kTile<T>; ++p) sums[p] += totals[p / kWidth<T>][p % kWidth<T>];
   }
 
-  Vec<T> of_row(const T* change, const T* anchor) const {
-    if (loss == kRidge) return load(change) * load(change) / 2;
-    if (loss == kLogistic) return logistic_excess(load(change), *anchor);
-    return softmax_excess(change, anchor, features.classes, kTile<T>);
+  Vec<T> of_row(const T* products, Vec<T> far, Anchor<T> anchor) const {
+    if (loss == kRidge) return ridge_excess(load(products), far, anchor);
+    if (loss == kLogistic) return logistic_excess(load(products), far, anchor);
+    return softmax_excess(products, far, anchor, features.classes, kTile<T>);
   }
 };

@@ -4,6 +4,7 @@
 // Shapes and types are checked here. A sparse matrix's indices are checked when
 // its problem is built.
 
+#include <new>
 #include <optional>
 
 #include "gaps.h"
@@ -120,25 +121,43 @@ struct Gradients {
 };
 
 struct Excesses {
-  Buffer anchors, weights, errors, totals;
+  Buffer predictions, chances, offsets, weights, X, far, totals;
 
   template <class T, class Rows>
   void run(const Call& call) const {
     const Lanes lanes(totals, 1);
     const int64_t points = from_end(totals, 1), rows = from_end(weights, 1);
-    const int64_t width = from_end(errors, 2), classes = from_end(errors, 1);
+    const int64_t width = from_end(X, 2), classes = from_end(X, 1);
     const Features<T, Rows> A(call, lanes, rows, width, classes);
-    const Operand<const T> anchor("anchors", anchors, lanes, {rows, classes}),
-        weight("weights", weights, lanes, {rows}),
-        error("points", errors, lanes, {points, width, classes});
+    const Operand<const T> z("predictions", predictions, lanes, {rows, classes}),
+        chance("chances", chances, lanes, {rows, classes}),
+        offset("offsets", offsets, lanes, {rows}), weight("weights", weights, lanes, {rows}),
+        x("points", X, lanes, {points, width, classes}), is_far("far", far, lanes, {points});
     const Operand<T> total("totals", totals, lanes, {points});
-    const int64_t together = A.shared() && anchor.shared && weight.shared ? lanes.count : 1;
+    const bool same_rows =
+        A.shared() && z.shared && chance.shared && offset.shared && weight.shared;
+    const int64_t together = same_rows && x.separate && is_far.separate ? lanes.count : 1;
     for (int64_t lane = 0; points && lane < lanes.count; lane += together) {
-      const Excess<T, Rows> excess{A[lane], anchor[lane], weight[lane], rows, call.loss};
-      excess.at(error[lane], together * points, total[lane], call.pool, call.cores, A.entries);
+      const Anchor<T> anchors{z[lane], chance[lane], offset[lane]};
+      const Excess<T, Rows> excess{A[lane], anchors, weight[lane], rows, call.loss};
+      excess.at(x[lane], is_far[lane], together * points, total[lane], call.pool, call.cores,
+                A.entries);
     }
   }
 };
+
+// No exception may reach XLA.
+template <class Work>
+ffi::Error reporting_failure(Work work) {
+  try {
+    work();
+    return ffi::Error::Success();
+  } catch (const std::bad_alloc&) {
+    return {ffi::ErrorCode::kResourceExhausted, "mgadsgd-jax's kernel: out of memory"};
+  } catch (const std::exception& error) {
+    return ffi::Error::InvalidArgument(error.what());
+  }
+}
 
 template <class T, class Work>
 void run_in(const Call& call, const Work& work) {
@@ -153,7 +172,7 @@ void run_in(const Call& call, const Work& work) {
 template <size_t operands, class Make>
 ffi::Error run(ffi::ThreadPool& pool, int64_t cores, int64_t loss, int64_t ones,
                ffi::RemainingArgs given, Make make) {
-  try {
+  return reporting_failure([&] {
     require(given.size() == operands, "number of operands");
     require(kRidge <= loss && loss <= kSoftmax, "loss");
     const auto at = [&](size_t place) { return given.get<Buffer>(place).value(); };
@@ -162,10 +181,7 @@ ffi::Error run(ffi::ThreadPool& pool, int64_t cores, int64_t loss, int64_t ones,
       run_in<double>(call, make(at));
     else
       run_in<float>(call, make(at));
-    return ffi::Error::Success();
-  } catch (const std::exception& error) {
-    return ffi::Error::InvalidArgument(error.what());
-  }
+  });
 }
 
 ffi::Error gradients(ffi::ThreadPool pool, int64_t cores, int64_t loss, int64_t ones,
@@ -187,8 +203,9 @@ ffi::Error renewals(ffi::ThreadPool pool, int64_t cores, int64_t loss, int64_t o
 
 ffi::Error excesses(ffi::ThreadPool pool, int64_t cores, int64_t loss, int64_t ones,
                     ffi::RemainingArgs given, ffi::Result<Buffer> totals) {
-  return run<7>(pool, cores, loss, ones, given,
-                [&](auto at) { return Excesses{at(4), at(5), at(6), *totals}; });
+  return run<10>(pool, cores, loss, ones, given, [&](auto at) {
+    return Excesses{at(4), at(5), at(6), at(7), at(8), at(9), *totals};
+  });
 }
 
 template <class T>
@@ -202,13 +219,10 @@ void keep_largest_of_each(const Buffer& X, const Buffer& result, int64_t k) {
 }
 
 ffi::Error top_k(Buffer X, ffi::Result<Buffer> result, int64_t k) {
-  try {
+  return reporting_failure([&] {
     const bool wide = X.element_type() == ffi::DataType::F64;
     (wide ? keep_largest_of_each<double> : keep_largest_of_each<float>)(X, *result, k);
-    return ffi::Error::Success();
-  } catch (const std::exception& error) {
-    return ffi::Error::InvalidArgument(error.what());
-  }
+  });
 }
 
 auto binding() {

@@ -30,8 +30,8 @@ class NativeOracle(LinearOracle):
 class NativeMeter(LinearMeter):
     cores: int = static()
 
-    def excess(self, errors: jax.Array) -> jax.Array:
-        return either(_excess, LinearMeter.excess)(self, errors)
+    def excess(self, points: jax.Array, far: jax.Array) -> jax.Array:
+        return either(_excess, LinearMeter.excess)(self, points, far)
 
 
 def _exact(oracle: NativeOracle, X: jax.Array) -> jax.Array:
@@ -74,12 +74,12 @@ def _renewed(oracle: NativeOracle, X: jax.Array, table: jax.Array) -> tuple[jax.
     return change.reshape(X.shape), renewed.reshape(table.shape)
 
 
-def _excess(meter: NativeMeter, errors: jax.Array) -> jax.Array:
-    model = meter.model
-    points = errors.reshape(len(errors), -1, _classes(model))
-    rows = meter.anchors.reshape(-1, _classes(model)), model.shards.weights.ravel()
-    operands = *_matrix(model), *rows, points
-    return _call("mgadsgd_excesses", (len(errors),), operands, _attributes(model, meter.cores))
+def _excess(meter: NativeMeter, points: jax.Array, far: jax.Array) -> jax.Array:
+    model, (z, chances, offset), classes = meter.model, meter.anchors, _classes(meter.model)
+    anchors = z.reshape(-1, classes), chances.reshape(-1, classes), offset.ravel()
+    points = points.reshape(len(points), -1, classes)
+    operands = *_matrix(model), *anchors, model.shards.weights.ravel(), points, far
+    return _call("mgadsgd_excesses", far.shape, operands, _attributes(model, meter.cores))
 
 
 def _call(

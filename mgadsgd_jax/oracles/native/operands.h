@@ -48,6 +48,7 @@ class Operand {
     for (; axis < lanes.axes; ++axis) {
       require(shape_[axis] == 1 || shape_[axis] == lanes.shape[axis], name);
       shared &= shape_[axis] == 1;
+      separate &= shape_[axis] == lanes.shape[axis];
     }
     for (int64_t size : own_shape) {
       require(shape_[axis++] == size, name);
@@ -65,7 +66,8 @@ class Operand {
     return data_ + offset;
   }
 
-  bool shared = true;  // by all lanes
+  bool shared = true;    // by all lanes
+  bool separate = true;  // for each lane
 
  private:
   T* data_;

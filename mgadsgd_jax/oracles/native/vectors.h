@@ -76,39 +76,50 @@ struct Elementary {
 
   // Of arguments up to kLimit.
   static V exp(V x) {
-    auto [scale, rest] = split_exp(x);
-    return scale + scale * rest;
+    const auto [scale, r] = reduced(x);
+    return scale + scale * (r * series<0, kExpTerms, next_factorial_reciprocal>(r));
   }
 
-  static V expm1(V x) {
-    auto [scale, rest] = split_exp(x);
-    return (scale - 1) + scale * rest;
+  // exp(x) = scale (1 + r + above). Below kSmall, scale is 1 and r is x.
+  struct Exp {
+    V scale, r, above;
+  };
+  static constexpr T kSmall = T(0.34);
+
+  static Exp exp_in_parts(V x) {
+    const auto [scale, r] = reduced(x);
+    return {scale, r, r * r * series<1, kExpTerms, next_factorial_reciprocal>(r)};
   }
 
-  // With 1 + t = 2^e (1 + f), this is e ln 2 + 2 atanh(f / (2 + f)).
-  static V log1p(V t) {
+  // log(1 + t) = power ln 2 + f - below. Where power is 0, f is t.
+  struct Log {
+    V power, f, below;
+  };
+
+  // With 1 + t = 2^power (1 + f), log(1 + f) is 2 atanh(f / (2 + f)).
+  static Log log1p_in_parts(V t) {
     const V u = 1 + t;
     const Bits e = ((Bits)(u * T(1.4142135623730951))) >> kMantissa;
     const V power = (V)(e + (Bits)splat(kRounder)) - (kRounder + kBias);
     const V f = power == 0 ? t : u * (V)((2 * kBias - e) << kMantissa) - 1;
     const V s = f / (2 + f);
-    return power * kLn2 + 2 * s * series<0, kDouble ? 10 : 5, odd_reciprocal>(s * s);
+    return {power, f, s * (f - 2 * (s * s) * series<1, kDouble ? 10 : 5, odd_reciprocal>(s * s))};
   }
 
  private:
-  struct Split {
-    V scale, rest;
+  static constexpr int kExpTerms = kDouble ? 13 : 7;
+
+  struct Reduced {
+    V scale, r;
   };
 
-  // e^x = scale (1 + rest), where scale is a power of two.
-  static Split split_exp(V x) {
+  // exp(x) = scale exp(r), where scale is a power of two.
+  static Reduced reduced(V x) {
     constexpr T high = kDouble ? 0.6931471803691238 : 0.693359375;  // n times it is exact
     constexpr T low = kDouble ? 1.9082149292705877e-10 : -2.12194440e-4;
     x = at_least(x, splat(-T(kBias - 1) * kLn2));
     const V shifted = x * (1 / kLn2) + kRounder, n = shifted - kRounder;
-    const V r = (x - n * high) - n * low;
-    return {(V)(((Bits)shifted + kBias) << kMantissa),
-            r * series<0, kDouble ? 13 : 7, next_factorial_reciprocal>(r)};
+    return {(V)(((Bits)shifted + kBias) << kMantissa), (x - n * high) - n * low};
   }
 
   static constexpr double odd_reciprocal(int i) { return 1.0 / (2 * i + 1); }
