@@ -10,7 +10,7 @@ UV := UV_NATIVE_TLS=1 $(BIN)/uv
 # Workers that each start a pool of BLAS threads only fight over the cores.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-all test-newest test-lowest newest-python lint docs sanitize figures benchmark
+.PHONY: demo test test-all test-newest test-lowest referee newest-python lint docs sanitize figures benchmark
 
 demo: .venv/runtime
 	$(BIN)/mgadsgd run
@@ -20,6 +20,10 @@ test: .venv/dev
 
 test-all: .venv/dev
 	$(call PYTEST,.venv) -m ''
+
+# The reported numbers of 2,000 hostile problems, against exact arithmetic.
+referee: .venv/dev
+	MGADSGD_REFEREE=2000 $(call PYTEST,.venv) --dist load tests/problems/test_referee.py
 
 # All tests with the newest Python and libraries. TESTS narrows them.
 test-newest: $(BIN)/uv
