@@ -60,6 +60,7 @@ class BEER(Compressed):
     fixed_network=True,
     from_spectrum=("stepsize",),
     checks=CHECKS,
+    search={"stepsize": "step", "mixing": (0, 1)},
     caution=too_small,
 )
 def beer(

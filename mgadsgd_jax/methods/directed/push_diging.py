@@ -51,6 +51,7 @@ class PushDIGing(PushSum):
     "if W is symmetric; with noise it falls as 2/(μk); B = 1",
     weights="column-stochastic",
     from_spectrum=("stepsize",),
+    search={"stepsize": "step"},
     caution=too_small,
 )
 def push_diging(

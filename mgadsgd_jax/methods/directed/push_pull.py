@@ -55,6 +55,7 @@ class PushPull(Recursion):
     weights="column-stochastic",
     from_spectrum=("stepsize",),
     checks={"order": partial(choose, valid=("atc", "cta"))},
+    search={"stepsize": "step"},
     caution=too_small,
 )
 def push_pull(

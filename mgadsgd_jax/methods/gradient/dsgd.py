@@ -53,6 +53,7 @@ class DSGD(Recursion):
     checks={"order": partial(choose, valid=("atc", "cta"))},
     from_spectrum=("stepsize",),
     weights="doubly stochastic",
+    search={"stepsize": "falling step"},
     caution=too_small,
 )
 def dsgd(

@@ -61,6 +61,7 @@ class GTSAGA(TrackedEstimate):
     checks={"batch": whole},
     from_spectrum=("stepsize",),
     finite_sum=True,
+    search={"stepsize": "step"},
     caution=too_small,
 )
 def gt_saga(context: Context, *, stepsize: Schedule | None = None, batch: int = 1) -> Recursion:

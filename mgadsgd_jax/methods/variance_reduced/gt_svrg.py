@@ -55,6 +55,7 @@ class GTSVRG(TrackedEstimate):
     checks={"batch": whole, "period": whole},
     from_spectrum=("stepsize",),
     finite_sum=True,
+    search={"stepsize": "step", "period": "count"},
     caution=too_small,
 )
 def gt_svrg(
