@@ -100,7 +100,8 @@ def _ingredients(job: Job) -> dict[str, object]:
     plan, problem, parameters = job.plan, job.plan.problem, Reader()
     parameters.read([*jax.tree.leaves(plan.recursion), plan.network.sparse.data])
     # A problem is read-only, but one of the user's own class may hand out other arrays each time.
-    content = None if is_built_in(type(problem)) else digest(problem.content())
+    fixed = problem.built_in or is_built_in(type(problem))
+    content = None if fixed else digest(problem.content())
     return {
         "method": (plan.method.name, outline(plan.recursion), parameters.digest()),
         "problem": (problem, content),

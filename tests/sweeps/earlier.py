@@ -27,7 +27,7 @@ def with_own_code(out, frozen=1.0, methods=None, **options):
 
 def with_a_large_margin(out):
     A, y = samples.table(30, 2)
-    far = np.vstack([A, 1e4 * A[:1]]), np.append(y, y[0])
+    far = np.vstack([A, 1e4 * A[23:24]]), np.append(y, y[23])
     problems = {"tame": (A, y), "far": far}
     problems = {name: mg.problems.logistic(*data, 3, 1e-3) for name, data in problems.items()}
     return mg.sweep("dsgd", problems, mg.networks.path(3), iterations=20, records=3, out=out)
