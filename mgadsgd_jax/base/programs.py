@@ -7,6 +7,7 @@ printed and lowered forms leave large constants out. So the trace itself is read
 import dataclasses
 import enum
 import hashlib
+import inspect
 import re
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
@@ -66,6 +67,8 @@ class Reader:
             self.opaque.append(object())
         elif isinstance(value, (*_PLAIN, enum.Enum, np.dtype, type)):
             self._note(value)
+        elif inspect.isfunction(value) and is_built_in(value) and not value.__closure__:
+            self._note(value.__module__, value.__qualname__)
         elif hasattr(value, "__array__"):
             with jax.ensure_compile_time_eval():
                 self._note(digest([jax.random.key_data(value) if is_key(value) else value]))
@@ -100,7 +103,7 @@ class Reader:
 
     def _parameters(self, equation: JaxprEqn) -> None:
         kind, parameters = equation.primitive.name, dict(equation.params)
-        if kind == "ffi_call" and not parameters["target_name"].startswith("mgadsgd_"):
+        if kind == "ffi_call":
             self.opaque.append(parameters["target_name"])
         if inner_programs(equation) and kind != "custom_vmap_call":
             # Beside a body, a function is a rule for derivatives, which have been taken by now.

@@ -23,6 +23,7 @@ from mgadsgd_jax.base.types import Array, PyTree, Whole
 from mgadsgd_jax.core.clock import Clock
 from mgadsgd_jax.core.measures import Measures, Records
 from mgadsgd_jax.core.model_state import model_state
+from mgadsgd_jax.core.sharding import on_any_mesh, varying_like
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Meter, Oracle
 from mgadsgd_jax.parts.budget import MOST_ITERATIONS
@@ -103,11 +104,13 @@ class Algorithm(Struct):
         return _start(self, keys, None if x0 is None else start_like(x0, self.x0, self.n))
 
     @partial(jax.jit, inline=True)
+    @on_any_mesh
     def step(self, state: State) -> State:
         """The state one iteration later."""
         return advance(self, state)
 
     @partial(jax.jit, inline=True)
+    @on_any_mesh
     def measure(self, state: State) -> Records:
         """The problem's records, such as "gap", with "consensus" and the chosen metrics."""
         return self.records_and_mean(state)[0]
@@ -148,12 +151,13 @@ def begin(algorithm: Algorithm, keys: Keys, x0: PyTree) -> State:
         return jnp.broadcast_to(leaf.astype(like.dtype), (algorithm.n, *like.shape))
 
     X = wrap(jax.tree.map(rows, algorithm.x0 if x0 is None else x0, algorithm.x0))
+    X = varying_like(X, given := (algorithm, keys, x0))
     mixer = algorithm.clock.at_the_start(algorithm.mixer, keys.network)
     variables = algorithm.settled().init(X, algorithm.oracle.at(keys.nodes, AT_THE_START), mixer)
-    return State(cast_like(variables, variables), jnp.int32(0), keys)
+    return State(varying_like(cast_like(variables, variables), given), jnp.int32(0), keys)
 
 
-_start = jax.jit(begin, inline=True)
+_start = jax.jit(on_any_mesh(begin), inline=True)
 
 
 def advance(algorithm: Algorithm, state: State) -> State:

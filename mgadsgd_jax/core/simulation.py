@@ -15,6 +15,7 @@ from mgadsgd_jax.base.units import Timing
 from mgadsgd_jax.core.algorithm import Algorithm, State
 from mgadsgd_jax.core.measures import Metrics, Requested
 from mgadsgd_jax.core.plan import Plan
+from mgadsgd_jax.core.sharding import on_any_mesh
 from mgadsgd_jax.core.stops import evenly_spaced
 from mgadsgd_jax.mixers import is_gossip, mixer_for
 from mgadsgd_jax.networks import Network
@@ -71,11 +72,12 @@ def simulate(
         x0: the start: one point, or one per node.
     """
     expect("algorithm", algorithm, Algorithm, "mg.build(method, problem, network, rounds=1000)")
-    return _simulate(algorithm, algorithm.init(key, x0), whole("records", records, least=2))
+    return _simulate(algorithm, algorithm.init(key, x0), records=whole("records", records, least=2))
 
 
 @partial(jax.jit, static_argnames="records")
-def _simulate(algorithm: Algorithm, start: State, records: int) -> tuple[Curves, State]:
+@on_any_mesh
+def _simulate(algorithm: Algorithm, start: State, *, records: int) -> tuple[Curves, State]:
     """A derivative keeps one state per record and those between two records; the rest is redone."""
     stops = evenly_spaced(algorithm.iterations, records)
     # A scan for each distance between records, of which there are two at most beside the first 0.

@@ -17,6 +17,7 @@ from jax.experimental import pallas
 
 import mgadsgd_jax as mg
 from mgadsgd_jax.base.programs import Reader, trace
+from mgadsgd_jax.compressors.native import fastest
 from mgadsgd_jax.driver.execution import Execution
 from mgadsgd_jax.sweeps import identity
 from tests import samples
@@ -380,6 +381,7 @@ def doubled(x, factor):
 
 
 USUAL = {
+    "the kernel": lambda x, c: fastest(mg.compressors.top_k(2)).compress(c * x, jax.random.key(0)),
     "pallas": doubled,
     "linear algebra": lambda x, c: jnp.linalg.solve(
         jnp.diag(x), c * jnp.linalg.eigh(jnp.diag(x))[0]
