@@ -6,7 +6,7 @@ and whether XLA will split the program among devices, which it cannot do to a ke
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
@@ -58,6 +58,16 @@ def _batched(leaves: Sequence[jax.Array], axes: Sequence[int | None], **ways: _F
     return results, [0] * len(results)
 
 
+def _eager(*leaves: jax.Array, **ways: _Flat) -> PyTree:
+    with jax.disable_jit(False):  # only a lowering can choose
+        return _compiled(*ways.items())(*leaves)
+
+
+@lru_cache(maxsize=64)
+def _compiled(*ways: tuple[str, _Flat]) -> Compute:
+    return jax.jit(partial(_either.bind, **dict(ways)))
+
+
 def _lowered(on_cpu: bool, context: Any, *operands: Any, native: _Flat, plain: _Flat) -> Any:
     devices = context.module_context.axis_context
     if hasattr(devices, "manual_axes"):  # inside `shard_map`
@@ -71,7 +81,7 @@ def _lowered(on_cpu: bool, context: Any, *operands: Any, native: _Flat, plain: _
 
 _either = Primitive("mgadsgd_either")
 _either.multiple_results = True
-_either.def_impl(lambda *leaves, **ways: jax.jit(partial(_either.bind, **ways))(*leaves))
+_either.def_impl(_eager)
 _either.def_abstract_eval(lambda *avals, native, plain: jax.make_jaxpr(plain)(*avals).out_avals)
 batching.primitive_batchers[_either] = _batched
 mlir.register_lowering(_either, partial(_lowered, False))
