@@ -7,10 +7,12 @@ NEWEST_PYTHON ?= $(shell for python in python3.15 python3.14 python3.13 \
 	$$(ls -dr "$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.1[3-9]*/bin/python 2>/dev/null); \
 	do $$python -c 'import sys; print(sys.executable)' 2>/dev/null && break; done)
 UV := UV_NATIVE_TLS=1 $(BIN)/uv
+# Apart from the usual environment, where JAX would look for a GPU at every start.
+CUDA := $(CURDIR)/.venv-cuda
 # Workers that each start a pool of BLAS threads only fight over the cores.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(1)/bin/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-all test-newest test-lowest referee newest-python lint docs sanitize figures benchmark
+.PHONY: demo test test-all test-newest test-lowest referee newest-python lint docs sanitize accelerators figures benchmark
 
 demo: .venv/runtime
 	$(BIN)/mgadsgd run
@@ -57,6 +59,15 @@ sanitize: .venv/dev
 	MGADSGD_KERNEL=on CXX="g++ -O1 -g -fsanitize=address" ASAN_OPTIONS=detect_leaks=0 \
 	LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" \
 	$(BIN)/python -m pytest --capture=no tests/problems/test_kernel.py
+
+# The kit's programs, compiled for an A100 that need not be there. Linux only.
+accelerators: .venv/runtime $(BIN)/uv
+	version=$$($(BIN)/python -c 'import jaxlib; print(jaxlib.__version__)') && \
+	$(UV) pip install --quiet --python .venv --no-deps --target $(CUDA) \
+		jax-cuda13-plugin==$$version jax-cuda13-pjrt==$$version \
+		$$(command -v ptxas >/dev/null || echo 'nvidia-cuda-nvcc==13.*' 'nvidia-nvvm==13.*')
+	JAX_PLATFORMS=cpu PYTHONPATH=$(CUDA) PATH="$$PATH:$(CUDA)/nvidia/cu13/bin" \
+		$(BIN)/python -m experiments.accelerators $(ARGS)
 
 figures: .venv/runtime
 	$(BIN)/python -m experiments $(ARGS)

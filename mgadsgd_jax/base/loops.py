@@ -1,4 +1,4 @@
-"""A `fori_loop` that can be differentiated in reverse, although its length is traced."""
+"""Loops and branches that suit derivatives and accelerators."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,9 +9,22 @@ import jax.numpy as jnp
 from jax import lax
 
 from mgadsgd_jax.base.errors import is_traced
+from mgadsgd_jax.base.pytrees import where
 from mgadsgd_jax.base.types import PyTree, Whole
 
 Body: TypeAlias = Callable[[PyTree, Whole, PyTree], PyTree]
+
+
+def cheap_cond(due: jax.Array, change: Callable[[PyTree], PyTree], old: PyTree) -> PyTree:
+    """`change(old)` if it is due, and else `old`.
+
+    An accelerator computes the change in any case, since at a branch it would wait for the host.
+    """
+    return lax.platform_dependent(
+        old,
+        cpu=partial(lax.cond, due, change, lambda same: same),
+        default=lambda old: where(due, change(old), old),
+    )
 
 
 def repeat(body: Body, count: Whole, most: int | None, operands: PyTree, start: PyTree) -> PyTree:

@@ -13,12 +13,13 @@ import sys
 import tempfile
 import threading
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
 
 from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.cli.sharing import listening_host, own_gpus
 
 DEFAULT_COORDINATOR = "127.0.0.1:29500"
 DEFAULT_TIMEOUT = 60
@@ -62,13 +63,14 @@ class Cluster:
         # fingerprint, which would otherwise include the lines that each process calls from.
         jax.config.update("jax_traceback_in_locations_limit", 0)
         jax.config.update("jax_compilation_cache_include_metadata_in_key", True)
+        host, _, port = self.coordinator.rpartition(":")
         jax.distributed.initialize(
             self.coordinator,
             self.processes,
             self.process_id,
-            local_device_ids=slurm_devices(os.environ),
+            local_device_ids=own_gpus(os.environ, host, self.process_id or 0),
             cluster_detection_method="deactivate",
-            coordinator_bind_address=self.coordinator,  # JAX would listen on every interface
+            coordinator_bind_address=f"{listening_host(host)}:{port}",  # not every interface
             initialization_timeout=self.timeout,
             heartbeat_timeout_seconds=self.timeout,
             shutdown_timeout_seconds=10 * self.timeout,  # the leader still has files to write
@@ -172,11 +174,3 @@ def as_child(command: Callable[[], int]) -> int:
         sys.stdout.flush()
         os._exit(status)
     return status
-
-
-def slurm_devices(environment: Mapping[str, str]) -> list[int] | None:
-    """Tasks that share a machine take one GPU each, as in JAX's own detection. None means all."""
-    if "SLURM_LOCALID" not in environment or environment.get("JAX_LOCAL_DEVICE_IDS"):
-        return None
-    alone = environment.get("SLURM_NTASKS", "") == environment.get("SLURM_STEP_NUM_NODES")
-    return None if alone else [int(environment["SLURM_LOCALID"])]

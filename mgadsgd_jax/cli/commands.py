@@ -149,6 +149,15 @@ def methods(name: str | None) -> None:
         click.echo(f"\n    {definition.rule.__doc__}" if name else "")
 
 
+@mgadsgd.command()
+@click.option("--float32", is_flag=True, help="Check float32 (default: float64, except on a TPU).")
+def check(float32: bool) -> int:
+    """Check that your GPU or TPU gives the CPU's curves, and time both. It takes about a minute."""
+    from mgadsgd_jax.cli import checking
+
+    return 0 if checking.check(float32) else 1
+
+
 def _spell(value: object) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{label} ({rows})" for label, rows in value.items())

@@ -19,16 +19,18 @@ def largest(sizes: jax.Array, k: int) -> jax.Array:
     def marks(least: jax.Array, last: jax.Array) -> jax.Array:
         return (sizes > least) | ((sizes == least) & (index <= last))
 
-    # XLA selects quickly only in float32; in float64 it sorts, which takes 35 times as long.
-    cut = cut_by(sizes.astype(jnp.float32))
-    if sizes.dtype == jnp.float32:
-        return marks(*cut)
-    # If rounding merged two sizes at the cut, too many are marked, and the sort is needed after
-    # all. This loop runs at most once: under `vmap`, a `cond` would always run both branches.
-    missed = marks(*cut).sum(dtype=jnp.int32) > k
-
     def sort(carry: tuple[jax.Array, Cut]) -> tuple[jax.Array, Cut]:
         missed, _ = carry  # the sort must depend on it, or XLA moves the sort out of the loop
         return ~missed, cut_by(jnp.where(missed, sizes, 0))
 
-    return marks(*lax.while_loop(lambda carry: carry[0], sort, (missed, cut))[1])
+    def by_float32() -> Cut:
+        """A CPU selects quickly only in float32; in float64 it sorts, 35 times as slowly."""
+        cut = cut_by(sizes.astype(jnp.float32))
+        # If rounding merged two sizes at the cut, too many are marked, and the sort is needed
+        # after all. This loop runs at most once: under `vmap`, a `cond` would run both branches.
+        missed = marks(*cut).sum(dtype=jnp.int32) > k
+        return lax.while_loop(lambda carry: carry[0], sort, (missed, cut))[1]
+
+    if sizes.dtype.itemsize <= 4:
+        return marks(*cut_by(sizes.astype(jnp.float32)))
+    return marks(*lax.platform_dependent(cpu=by_float32, default=lambda: cut_by(sizes)))

@@ -39,13 +39,17 @@ class Compiled(NamedTuple):
     memory: memory.Memory
 
 
-def fitted(job: "Job", placement: Placement, most_stride: int = MOST_STRIDE) -> Compiled:
-    """Narrow the blocks until XLA's own count of the memory fits what is free."""
-    local = placement.mesh.local_devices
-    copies = len(local) if placement.platform == "cpu" else 1  # these share the host's memory
-    free = 2**10 * agreed(int(min(memory.free_on(local[0]) / 2**10, 2**31 - 1)), placement.mesh)
+def fitted(job: "Job", placement: Placement) -> Compiled:
+    kilobytes = min(memory.free_on(placement.mesh.local_devices[0]) / 2**10, 2**31 - 1)
+    return within(2**10 * agreed(int(kilobytes), placement.mesh), job, placement)
+
+
+def within(free: float, job: "Job", placement: Placement) -> Compiled:
+    """Narrow the blocks until XLA's own count of the memory is at most `free` bytes."""
+    # CPU devices share the host's memory.
+    copies = len(placement.mesh.local_devices) if placement.platform == "cpu" else 1
     while True:
-        compiled = compile_for(job, placement, most_stride)
+        compiled = compile_for(job, placement)
         needed = _with_results(compiled.memory, job, copies, placement.platform)
         if (excess := sum(needed) - free / copies) <= 0:
             return compiled

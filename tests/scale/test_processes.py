@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.cli.cluster import slurm_devices
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="several processes need POSIX")
 
@@ -117,10 +116,3 @@ def test_when_one_never_joins_the_other_says_so(start):
     (line,) = alone.communicate(timeout=PATIENCE)[1].splitlines()
     assert "did not join 127.0.0.1" in line
     assert alone.returncode == 1
-
-
-def test_slurm_tasks_on_one_machine_take_a_gpu_each():
-    shared = {"SLURM_LOCALID": "3", "SLURM_NTASKS": "8", "SLURM_STEP_NUM_NODES": "2"}
-    assert slurm_devices(shared) == [3]
-    for other in ({}, shared | {"SLURM_NTASKS": "2"}, shared | {"JAX_LOCAL_DEVICE_IDS": "0,1"}):
-        assert slurm_devices(other) is None

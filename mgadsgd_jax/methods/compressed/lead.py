@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax
 
 from mgadsgd_jax.base.errors import InputError, real
+from mgadsgd_jax.base.loops import cheap_cond
 from mgadsgd_jax.base.pytrees import widened, zeros_like
 from mgadsgd_jax.base.types import Real, Rows
 from mgadsgd_jax.compressors import Compressor
@@ -39,8 +40,9 @@ class LEAD(Compressed):
     ) -> State:
         X, H, C = state
         P = X - at(self.stepsize, k) * oracle(X)
+        V = widened(P - C - H)
         # A branch makes XLA store E, where it would compress anew for each of E's uses.
-        E = jax.lax.cond(k > 0, lambda V: self.c(V, keys), zeros_like, widened(P - C - H))
+        E = cheap_cond(k > 0, lambda _: self.c(V, keys), zeros_like(V))
         C = C + self.mixing / 2 * mixer.residual(H + E)
         return State(P - C, H + self.alpha * E, C)
 

@@ -7,7 +7,8 @@ import jax
 import numpy as np
 
 from mgadsgd_jax.base.errors import whole
-from mgadsgd_jax.base.pytrees import cast_like
+from mgadsgd_jax.base.loops import cheap_cond
+from mgadsgd_jax.base.pytrees import cast_like, entries
 from mgadsgd_jax.base.types import Rows
 from mgadsgd_jax.oracles import Oracle
 from mgadsgd_jax.parts.context import Context
@@ -16,6 +17,8 @@ from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
 from mgadsgd_jax.parts.small_steps import too_small
 from mgadsgd_jax.parts.tracked_estimate import TrackedEstimate, default_step
+
+CHEAP = 2**30  # the data's size times the iterates': a full gradient is then quicker than a wait
 
 
 class Snapshot(NamedTuple):
@@ -35,7 +38,11 @@ class GTSVRG(TrackedEstimate):
         def anew(old: Snapshot) -> Snapshot:
             return cast_like(Snapshot(X, oracle.full(X)), old)
 
-        memory = jax.lax.cond((k + 1) % self.period == 0, anew, lambda old: old, memory)
+        due = (k + 1) % self.period == 0
+        if entries(oracle) * entries(X) <= CHEAP:
+            memory = cheap_cond(due, anew, memory)
+        else:
+            memory = jax.lax.cond(due, anew, lambda old: old, memory)
         return oracle(X) - oracle(memory.y) + memory.gradient, memory
 
     def cost(self) -> Cost:
