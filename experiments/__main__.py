@@ -21,7 +21,7 @@ FIGURES = [module.name for module in pkgutil.iter_modules(figures.__path__)]
 PARTS = [
     module.name
     for module in pkgutil.iter_modules(benchmarks.__path__)
-    if module.name not in ("timing", "yardstick", "plain_loops")
+    if module.name not in ("timing", "workloads", "yardsticks")
 ]
 NAMES = [*FIGURES, "benchmark", *(f"benchmark.{part}" for part in PARTS)]
 EXISTING = click.Path(exists=True, path_type=Path)

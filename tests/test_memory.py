@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.base import memory
+from mgadsgd_jax.base import host, memory
 
 
 @pytest.mark.parametrize(
@@ -24,9 +24,29 @@ def test_an_enclosing_groups_limit_and_use_count(tmp_path, monkeypatch, line, ro
         (folder / names[0]).write_text(limit)
         (folder / names[1]).write_text("5000")
         (folder / "memory.stat").write_text(f"anon 1\n{names[2]} 300\n")
-    monkeypatch.setattr(memory, "OWN_GROUPS", tmp_path / "own")
-    monkeypatch.setattr(memory, "GROUPS", tmp_path)
+    monkeypatch.setattr(host, "OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(host, "GROUPS", tmp_path)
     assert memory.free_bytes() == 4300
+
+
+@pytest.mark.parametrize(
+    ("line", "files", "expected"),
+    [
+        ("0::/job/step", {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000"}, 3),
+        ("0::/", {"cpu.max": "50000 100000"}, 1),
+        ("4:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "400", "cpu/cpu.cfs_period_us": "100"}, 4),
+        ("4:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"}, 64),
+    ],
+)
+def test_a_containers_quota_limits_the_cores(tmp_path, monkeypatch, line, files, expected):
+    for name, text in (files | {"own": line}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    monkeypatch.setattr(host, "OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(host, "GROUPS", tmp_path)
+    monkeypatch.setattr(host, "_quotas", host._quotas.__wrapped__)
+    monkeypatch.setattr(host.os, "sched_getaffinity", lambda _: range(64), raising=False)
+    assert host.cores() == expected
 
 
 def test_huge_problems_are_refused(monkeypatch):

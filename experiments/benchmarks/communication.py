@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 import mgadsgd_jax as mg
-from experiments.benchmarks.shapes import labelled
 from experiments.benchmarks.speed import peak_memory
 from experiments.benchmarks.timing import Row, ratio, take_turns, without_kernel
+from experiments.benchmarks.workloads import labelled
 
 NODES, SEEDS, L2, STEPSIZE, MIXING, SHARE = 9, 8, 1e-3, 0.5, 0.04, 0.01
 

@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 import mgadsgd_jax as mg
-from experiments.benchmarks.plain_loops import L2, STEPSIZE, loops
+from experiments.benchmarks import workloads as make
 from experiments.benchmarks.timing import Row, ratio, seconds, take_turns, without_kernel
+from experiments.benchmarks.workloads import Workload, labelled, text_like
+from experiments.benchmarks.yardsticks.loops import L2, STEPSIZE
 from mgadsgd_jax.base.types import Features
 from mgadsgd_jax.oracles import Batch, native
 
@@ -30,32 +31,18 @@ class Shape(NamedTuple):
     target: str
 
 
-def text_like(rows: int, width: int) -> sparse.csr_array:
-    """In the shape of rcv1: rows of very different lengths, and a few columns that are common."""
-    rng = np.random.default_rng(0)
-    lengths = np.clip(rng.lognormal(4, 0.8, rows), 1, 1200).astype(int)
-    columns = (width * rng.random(lengths.sum()) ** 3).astype(np.int32)
-    starts = np.append(0, lengths.cumsum()).astype(np.int32)
-    A = sparse.csr_array((np.repeat(lengths**-0.5, lengths), columns, starts), (rows, width))
-    A.sum_duplicates()
-    return A
-
-
-def labelled(A: Features) -> tuple[Features, np.ndarray]:
-    rng = np.random.default_rng(1)
-    return A, np.sign(A @ rng.normal(size=A.shape[1]) + rng.normal(size=A.shape[0]))
-
-
 def shapes(quick: bool, data: Path | None) -> Iterator[Shape]:
     less = 20 if quick else 1
     if data:
         a9a = mg.data.load(data / "datasets" / "a9a")
         yield Shape("a9a, B = 16", a9a.features, a9a.labels, 32, 16, 2000 // less, 8, "≥ 6")
-        yield Shape("a9a, full", a9a.features, a9a.labels, 32, "full", 300 // less, 1, "≥ 2.5")
+        yield Shape("a9a, full", a9a.features, a9a.labels, 32, "full", 300 // less, 1, "≥ 3")
     text = labelled(text_like(20_000 // less, 47_000 // less))
     yield Shape("text-like, B = 16", *text, 16, 16, 200 // less, 2, "≥ 2.5")
     yield Shape("text-like, full", *text, 16, "full", 100 // less, 1, "≥ 2.5")
-    dense = np.random.default_rng(0).normal(0, 2000**-0.5, (20_000 // less, 2000 // less))
+    short = labelled(text_like(64_000 // less, 2000 // less, log_length=0.5, spread=1.5))
+    yield Shape("short, unequal and empty rows, full", *short, 32, "full", 500 // less, 1, "≥ 2.5")
+    dense = make.dense(20_000 // less, 2000 // less)
     yield Shape("dense, B = 1", *labelled(dense), 9, 1, 3000 // less, 4, "≥ 2")
 
 
@@ -68,18 +55,10 @@ def measure(quick: bool, data: Path | None) -> list[Row]:
 
 def _rows(shape: Shape, turns: int) -> list[Row]:
     name, A, y, nodes, batch, iterations, seeds, target = shape
-    problem, network = mg.problems.logistic(A, y, nodes, L2, "contiguous"), mg.networks.ring(nodes)
-    method = mg.methods.dsgd(stepsize=STEPSIZE, batch=batch)
-
-    def ours(records: int) -> np.ndarray:
-        trace = mg.run(
-            method, problem, network, iterations=iterations, seeds=seeds, records=records
-        )
-        return trace.x
-
-    theirs = [partial(loop, batch, iterations, seeds) for loop in loops(A, y, network.matrix())]
+    workload = Workload(make.logistic(A, y, nodes, batch), mg.networks.ring(nodes), seeds)
+    problem, ours = workload.twins.problem, partial(workload.kit, iterations)
     contenders: dict[str, Callable[[], np.ndarray]] = {
-        "yardstick": min(theirs, key=seconds),
+        "yardstick": partial(workload.numpy(), iterations),
         "2": partial(ours, 2),
         "200": partial(ours, 200),
         "2, JAX": without_kernel(partial(ours, 2)),
@@ -98,7 +77,7 @@ def _rows(shape: Shape, turns: int) -> list[Row]:
 
 def _cold(a9a: Path) -> list[Row]:
     """Whole processes, which import, read the file and run the first row."""
-    script = [sys.executable, "-m", "experiments.benchmarks.plain_loops", str(a9a)]
+    script = [sys.executable, "-m", "experiments.benchmarks.yardsticks.loops", str(a9a)]
     flags = "--graph ring:32 --split contiguous --iterations 2000 --seeds 8 --overwrite"
     method = f"--method dsgd:stepsize={STEPSIZE},batch=16 --l2 {L2}"
     command = [sys.executable, "-m", "mgadsgd_jax", "run", *f"{flags} {method}".split()]

@@ -1,9 +1,11 @@
 """`mg.run` against the NumPy that a researcher would write, and how its time and memory grow."""
 
+import dataclasses
 import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
+from operator import methodcaller
 from pathlib import Path
 
 import jax
@@ -18,7 +20,7 @@ from experiments.benchmarks.timing import (
     take_turns,
     without_kernel,
 )
-from experiments.benchmarks.yardstick import Yardstick
+from experiments.benchmarks.yardsticks.recorded import Step, Yardstick
 
 ROWS, FEATURES, NODES, SEEDS, RECORDS, L2 = 8192, 64, 32, 32, 11, 1e-2
 GAMMA, THETA, DEPTH, DSGD_STEP = 1.0, 0.05, 64, 0.1
@@ -30,8 +32,7 @@ def workload(rows: int = ROWS) -> tuple[mg.problems.Problem, mg.networks.Network
     A = rng.normal(size=(rows, FEATURES)) / FEATURES**0.5
     y = np.sign(A @ rng.normal(size=FEATURES) + rng.normal(size=rows))
     problem, network = mg.problems.logistic(A, y, NODES, L2, "contiguous"), mg.networks.ring(NODES)
-    shards = A.reshape(NODES, -1, FEATURES), y.reshape(NODES, -1)
-    return problem, network, Yardstick(*shards, network.matrix(), L2, problem.f_star)
+    return problem, network, Yardstick(A, y, network.matrix(), L2, problem.f_star)
 
 
 def measure(quick: bool, data: Path | None) -> list[Row]:
@@ -44,12 +45,22 @@ def measure(quick: bool, data: Path | None) -> list[Row]:
         options = {"iterations": iterations, "seeds": seeds, "records": records}
         return mg.run(method, problem, network, **options).gap  # type: ignore[arg-type]
 
+    def theirs(step_of: Callable[[Yardstick], Step], iterations: int) -> Callable[[], np.ndarray]:
+        """With all seeds at once, or one after another, whichever is faster."""
+        forms = dataclasses.replace(numpy, together=seeds), numpy
+        runs = [partial(form.run, step_of(form), seeds, RECORDS) for form in forms]
+        return partial(
+            min(runs, key=lambda run: seconds(partial(run, iterations // 3))), iterations
+        )
+
     jax.clear_caches()
     kit = partial(ours, MGADSGD, iterations)
     first = seconds(kit)
     eta = mg.gossip.default_eta(network)
-    plain = partial(numpy.mgadsgd, seeds, iterations, RECORDS, GAMMA, THETA, DEPTH, eta)
-    folded = partial(plain, folded=True)
+    plain, folded = (
+        theirs(methodcaller("mgadsgd", GAMMA, THETA, DEPTH, eta, folds), iterations)
+        for folds in (False, True)
+    )
     _same_answer(kit, folded)
     others: dict[str, Callable[[], np.ndarray]] = {
         "2": partial(kit, records=2),
@@ -69,9 +80,9 @@ def measure(quick: bool, data: Path | None) -> list[Row]:
 
     for batch, target in ((1, "≥ 6"), (16, "≥ 4")):
         dsgd = partial(ours, mg.methods.dsgd(stepsize=DSGD_STEP, batch=batch), 10 * iterations)
-        theirs = partial(numpy.dsgd, seeds, 10 * iterations, RECORDS, DSGD_STEP, batch)
-        _same_answer(dsgd, theirs)
-        times = take_turns({"kit": dsgd, "numpy": theirs}, turns)
+        loop = theirs(methodcaller("dsgd", DSGD_STEP, batch), 10 * iterations)
+        _same_answer(dsgd, loop)
+        times = take_turns({"kit": dsgd, "numpy": loop}, turns)
         rows.append(
             (f"DSGD, B = {batch}: speed over NumPy", ratio(times["numpy"], times["kit"]), target)
         )

@@ -50,5 +50,5 @@ def compilations() -> Iterator[list[tuple[str, str, float]]]:
         jax.monitoring.unregister_event_duration_listener(listen)
 
 
-def without_kernel(call: Callable[[], Any]) -> Callable[[], Any]:
-    return mock.patch.dict(os.environ, MGADSGD_KERNEL="off")(lambda: call())
+def without_kernel(call: Callable[..., Any]) -> Callable[..., Any]:
+    return mock.patch.dict(os.environ, MGADSGD_KERNEL="off")(lambda *given: call(*given))

@@ -6,6 +6,7 @@ bits as their namesakes there; `uniform` and `normal` do not. A key is its two 3
 the last axis of a NumPy or JAX array.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -19,6 +20,11 @@ from mgadsgd_jax.base.types import Array, Whole
 _THREEFRY = "threefry2x32"
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 _PARITY = np.uint32(0x1BD11BDA)
+# The inverse of erf in two ranges, by Giles (2010). The kernel's draws.h has the same numbers.
+_MIDDLE = (2.81022636e-08, 3.43273939e-07, -3.5233877e-06, -4.39150654e-06, 0.00021858087,
+           -0.00125372503, -0.00417768164, 0.246640727, 1.50140941)  # fmt: skip
+_TAILS = (-0.000200214257, 0.000100950558, 0.00134934322, -0.00367342844, 0.00573950773,
+          -0.0076224613, 0.00943887047, 1.00167406, 2.83297682)  # fmt: skip
 
 
 def is_key(leaf: object) -> bool:
@@ -53,12 +59,13 @@ def typed(words: Array) -> jax.Array:
 def fold_in(keys: Array, number: Whole | Array | np.integer) -> Any:
     """New keys, independent for each `number`, which broadcasts against the keys."""
     xp = jnp if isinstance(number, jax.Array) else keys.__array_namespace__()
-    return xp.stack(_threefry(keys[..., 0], keys[..., 1], xp.asarray(number, np.uint32)), -1)
+    threefry = _threefry if xp is np else _traced_once
+    return xp.stack(threefry(keys[..., 0], keys[..., 1], xp.asarray(number, np.uint32)), -1)
 
 
 def bits(keys: Array, count: int) -> jax.Array:
     """`count` 32-bit draws for each key."""
-    first, second = _threefry(keys[..., :1], keys[..., 1:], jnp.arange(count, dtype=np.uint32))
+    first, second = _traced_once(keys[..., :1], keys[..., 1:], jnp.arange(count, dtype=np.uint32))
     return first ^ second
 
 
@@ -80,8 +87,30 @@ def uniform(keys: Array, count: int) -> jax.Array:
 
 
 def normal(keys: Array, count: int) -> jax.Array:
-    """`count` standard Gaussians for each key; float32, so that both precisions draw alike."""
-    return math.sqrt(2) * jax.lax.erf_inv(2 * uniform(keys, count) - 1)
+    """`count` standard Gaussians for each key: the same in both precisions, to float32's rounding.
+
+    XLA's own inverse of erf has this formula too, but its float32 rounding differs between
+    devices, which would show in float64 curves.
+    """
+    x = (2 * uniform(keys, count) - 1).astype(float)
+    w = -_logarithm((1 - x) * (1 + x))
+    middle, tails = _polynomial(_MIDDLE, w - 2.5), _polynomial(_TAILS, jnp.sqrt(abs(w)) - 3)
+    return math.sqrt(2) * x * jnp.where(w < 5, middle, tails)
+
+
+def _logarithm(u: jax.Array) -> jax.Array:
+    """To 1e-9, for a normal number. XLA takes a float64 logarithm one number at a time."""
+    kind, scaled = jnp.finfo(u.dtype), u * math.sqrt(2)
+    word = jax.lax.bitcast_convert_type(scaled, f"int{kind.bits}")
+    power = (word >> kind.nmant) - (kind.maxexp - 1)
+    rest = jax.lax.bitcast_convert_type(word - (power << kind.nmant), u.dtype)  # from 1 to 2
+    s = (rest - math.sqrt(2)) / (rest + math.sqrt(2))
+    atanh = s * _polynomial((1 / 9, 1 / 7, 1 / 5, 1 / 3, 1), s * s)
+    return power.astype(np.int32).astype(u.dtype) * math.log(2) + 2 * atanh
+
+
+def _polynomial(coefficients: tuple[float, ...], x: jax.Array) -> Any:
+    return functools.reduce(lambda total, each: total * x + each, coefficients)  # type: ignore[arg-type,return-value]
 
 
 def _threefry(k0: Any, k1: Any, counter: Any) -> tuple[Any, Any]:
@@ -96,3 +125,6 @@ def _threefry(k0: Any, k1: Any, counter: Any) -> tuple[Any, Any]:
             x1 = (x1 << turn | x1 >> (32 - turn)) ^ x0
         x0, x1 = x0 + words[group % 3], x1 + words[(group + 1) % 3] + np.uint32(group)
     return x0, x1
+
+
+_traced_once = jax.jit(_threefry)  # its 120 operations would take longer to trace than a method

@@ -10,12 +10,12 @@ from jax import lax
 
 from mgadsgd_jax.base.errors import is_traced
 from mgadsgd_jax.base.pytrees import where
-from mgadsgd_jax.base.types import PyTree, Whole
+from mgadsgd_jax.base.types import Array, PyTree, Whole
 
 Body: TypeAlias = Callable[[PyTree, Whole, PyTree], PyTree]
 
 
-def cheap_cond(due: jax.Array, change: Callable[[PyTree], PyTree], old: PyTree) -> PyTree:
+def cheap_cond(due: bool | Array, change: Callable[[PyTree], PyTree], old: PyTree) -> PyTree:
     """`change(old)` if it is due, and else `old`.
 
     An accelerator computes the change in any case, since at a branch it would wait for the host.

@@ -3,11 +3,10 @@
 import contextlib
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 
 from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.base.host import control_groups
 
-OWN_GROUPS, GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 SMALL_BYTES = 2**26  # not worth asking about
 # For each version of control groups: the limit, the use, and the file cache that would give way.
 VERSION_2 = "memory.max", "memory.current", "inactive_file"
@@ -35,15 +34,9 @@ def require_memory(what: str, needed: float, remedy: str) -> None:
 
 
 def _free_in_groups() -> Iterator[int]:
-    """In this process's control group, and in each that encloses it."""
-    lines = OWN_GROUPS.read_text().splitlines() if OWN_GROUPS.exists() else []
-    for _, controllers, path in (line.split(":", 2) for line in lines):
-        if controllers and "memory" not in controllers.split(","):
-            continue
-        root, names = (GROUPS / "memory", VERSION_1) if controllers else (GROUPS, VERSION_2)
-        own = Path(path.lstrip("/"))
-        for group in (root / each for each in (own, *own.parents)):
-            with contextlib.suppress(OSError, ValueError):  # no such group here, or no limit
-                limit, used = (int((group / name).read_text()) for name in names[:2])
-                facts = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
-                yield limit - used + int(facts.get(names[2], 0))
+    for version, group in control_groups("memory"):
+        names = VERSION_1 if version == 1 else VERSION_2
+        with contextlib.suppress(OSError, ValueError):  # no such group here, or no limit
+            limit, used = (int((group / name).read_text()) for name in names[:2])
+            facts = dict(map(str.split, (group / "memory.stat").read_text().splitlines()))
+            yield limit - used + int(facts.get(names[2], 0))

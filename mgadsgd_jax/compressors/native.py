@@ -1,13 +1,12 @@
 """Top-k on the CPU kernel, which keeps the very same entries several times as fast."""
 
 import jax
-import numpy as np
 
 from mgadsgd_jax.base.types import Array
 from mgadsgd_jax.compressors.base import Compressor
 from mgadsgd_jax.compressors.sparsifiers import TopK
 from mgadsgd_jax.oracles import native
-from mgadsgd_jax.oracles.native.dispatch import either
+from mgadsgd_jax.oracles.native.dispatch import call, either
 
 
 class NativeTopK(TopK):
@@ -23,6 +22,4 @@ def fastest(compressor: Compressor) -> Compressor:
 
 
 def _on_the_kernel(compressor: TopK, x: jax.Array, key: Array) -> jax.Array:
-    result = jax.ShapeDtypeStruct(x.shape, x.dtype)
-    call = jax.ffi.ffi_call("mgadsgd_top_k", result, vmap_method="expand_dims")
-    return call(x, k=np.int64(compressor.kept(len(x))))
+    return call("top_k", x.shape, x.dtype, x, cores=1, k=compressor.kept(len(x)))

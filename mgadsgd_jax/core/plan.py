@@ -19,9 +19,10 @@ from mgadsgd_jax.core.model_state import KeepsModelState
 from mgadsgd_jax.core.program import Program
 from mgadsgd_jax.core.stops import Recording, checked, stops_for
 from mgadsgd_jax.mixers import Mixer, fold_all, is_gossip, mixer_for
+from mgadsgd_jax.mixers.native import on_the_kernel
 from mgadsgd_jax.mixers.spectral import for_any_depth
 from mgadsgd_jax.networks import Network
-from mgadsgd_jax.oracles import Meter, Oracle, Site
+from mgadsgd_jax.oracles import Meter, Oracle, Site, native
 from mgadsgd_jax.oracles.training import TrainingOracle
 from mgadsgd_jax.parts.budget import Budget
 from mgadsgd_jax.parts.context import Context
@@ -139,6 +140,8 @@ class Plan:
         recursion = fold_all(mixer, self.recursion)
         if cost_varies(self.recursion):
             mixer = for_any_depth(mixer, self.network)
+        if native.serves(site) and nodes == self.problem.n:
+            mixer = on_the_kernel(mixer, site.cores)
         algorithm = self._assemble(recursion, oracle, meter, mixer, nodes)
         return algorithm if site.platform == "cpu" else algorithm.with_fixed_counts()
 

@@ -1,6 +1,9 @@
 """The ways in: a file, arrays, a DataFrame or the embedded digits."""
 
+import contextlib
 import os
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -91,9 +94,7 @@ def digits(classes: bool = False) -> Dataset:
 
 
 def _digits(classes: bool) -> Reading:
-    from sklearn.datasets import load_digits
-
-    pixels, digit = load_digits(return_X_y=True)
+    pixels, digit = _scikit_learns_digits()
     order = np.argsort(digit, kind="stable")[:1792]  # 7 × 256, so that 32 nodes share it evenly
     pixels, digit = pixels[order], digit[order]
     return Reading(
@@ -102,3 +103,16 @@ def _digits(classes: bool) -> Reading:
         "scikit-learn's handwritten digits",
         "labels" if classes else "even against odd",
     )
+
+
+def _scikit_learns_digits() -> tuple[np.ndarray, np.ndarray]:
+    """Straight from its file where that is found, since importing it takes over a second."""
+    package = find_spec("sklearn")
+    if package and package.origin:
+        with contextlib.suppress(OSError):
+            path = Path(package.origin).with_name("datasets") / "data" / "digits.csv.gz"
+            table = np.loadtxt(path, delimiter=",")
+            return table[:, :-1], table[:, -1].astype(int)
+    from sklearn.datasets import load_digits
+
+    return load_digits(return_X_y=True)

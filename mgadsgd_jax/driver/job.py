@@ -26,7 +26,7 @@ from mgadsgd_jax.driver.processes import agreed, spans_processes
 from mgadsgd_jax.driver.saving import Checkpoint, saving
 from mgadsgd_jax.driver.trace import Trace
 from mgadsgd_jax.networks.traced import TracedNetwork
-from mgadsgd_jax.oracles import Site
+from mgadsgd_jax.oracles import Site, native
 
 Report = Callable[[int], object]  # hears how many iterations are done
 
@@ -110,6 +110,9 @@ class Job:
     ) -> Execution:
         """If a device runs out of memory after all, the job starts again in narrower blocks."""
         placement = self.placement
+        workload = self.plan.problem.workload(self.plan.recursion.batch, Site())
+        if workload.needs_kernel and self.tuned and placement.platform == "cpu":
+            native.warn_if_missing()
         while True:
             try:
                 compiled = compiling.fitted(self, placement)

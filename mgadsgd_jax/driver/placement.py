@@ -141,14 +141,14 @@ def placement_for(
     d: int,
     devices: Sequence[jax.Device] | None,
     tuned: bool,
-    threaded: bool = False,
+    threaded: int = 0,
 ) -> Placement:
-    """The widest that suits the devices. `threaded` says that one seed can use several cores."""
+    """The widest that suits the devices. `threaded` is that of the problem's `Workload`."""
     by_nodes = choose("spread", spread, (SEEDS, NODES)) == NODES
     devices = list(devices or default_devices())
     on_cpu = platform_of(devices[0]) == "cpu"
     if len({device.process_index for device in devices}) == 1:
-        if on_cpu and threaded and not by_nodes and n * d >= LARGE_ITERATE:
+        if on_cpu and not by_nodes and threaded >= LARGE_ITERATE:
             devices = devices[: max(cores() // 2, 1)]  # two cores to a seed halve the cache needed
         devices = devices[: n if by_nodes else seeds if tuned else 1]
     elif by_nodes and n < len(devices):  # leaving devices out could leave a process out

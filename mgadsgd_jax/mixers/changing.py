@@ -14,10 +14,11 @@ import numpy as np
 
 from mgadsgd_jax.base import keys
 from mgadsgd_jax.base.pytrees import Struct, static, take
-from mgadsgd_jax.base.types import Array, Real, Whole
+from mgadsgd_jax.base.types import Array, Real, Rows, Whole
 from mgadsgd_jax.mixers.base import Mixer
 from mgadsgd_jax.mixers.fixed import ListMixer
 from mgadsgd_jax.mixers.halo import MeshMixer
+from mgadsgd_jax.mixers.polynomials import Gossip
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.networks.changing import Failures, Matchings, Period, weights_on
 from mgadsgd_jax.networks.shifts import OnePeer
@@ -122,6 +123,11 @@ class ChangingMixer(Mixer):
 
     def add_laplacian(self, base: Real, factor: Real, leaf: jax.Array, round: Whole) -> jax.Array:
         return self._in(round).add_laplacian(base, factor, leaf, round)
+
+    def __call__(self, V: Rows, gossip: Gossip | None = None, *, offset: Whole = 0) -> Rows:
+        if gossip is None:
+            return self._in(offset)(V)
+        return super().__call__(V, gossip, offset=offset)
 
     def average(self, leaf: jax.Array) -> jax.Array:
         return self.numbered.average(leaf)

@@ -73,7 +73,10 @@ class AutodiffOracle(FiniteSumOracle):
     def _data_at(self, rows: jax.Array) -> PyTree:
         shards = self.model.shards
         places = shards.places(rows)
-        return jax.tree.map(lambda leaf: take(shards.as_rows(leaf), places), self.model.data)
+        return jax.tree.map(lambda leaf: self.copied(shards.as_rows(leaf), places), self.model.data)
+
+    def copied(self, table: jax.Array, places: jax.Array) -> jax.Array:
+        return take(table, places)
 
     def weighted(self, G: PyTree, X: PyTree) -> PyTree:
         """Each node's gradient, times its weight in f, in the dtypes of X."""

@@ -16,7 +16,8 @@ from mgadsgd_jax.oracles.regulariser import Regulariser
 
 class Workload(NamedTuple):
     row_work: float  # multiplications for one row's loss
-    threaded: bool = False  # whether one seed's gradients can keep several cores busy
+    threaded: int = 0  # the entries that one seed's gradients go through, if several cores can
+    needs_kernel: bool = False  # whether it is several times as slow without the CPU kernel
 
 
 class Terms(NamedTuple):

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from mgadsgd_jax.base.errors import InputError, refuse_traced
 from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.base.types import PyTree, Real
-from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site
+from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site, native
 from mgadsgd_jax.oracles.autodiff import AutodiffMeter, AutodiffOracle, Model
+from mgadsgd_jax.oracles.native.autodiff import NativeAutodiffOracle, NativeTrainingOracle
 from mgadsgd_jax.oracles.shards import Shards
 from mgadsgd_jax.oracles.training import TrainingMeter, TrainingOracle
 from mgadsgd_jax.problems.base import Problem, Terms
@@ -119,7 +120,7 @@ class LossProblem(Problem):
         return jax.tree.map(frozen, self._model.x0)
 
     def oracle(self, batch: Batch, site: Site) -> Oracle:
-        return self._oracle_on(self._model, batch)
+        return self._oracle_on(self._model, batch, site)
 
     def meter(self, site: Site) -> Meter:
         return self._meter
@@ -128,9 +129,13 @@ class LossProblem(Problem):
         own = np.isin(self._model.shards.owners, nodes)
         data = jax.tree.map(lambda blocks: blocks[own], self._model.data)
         model = self._model.replace(data=data, shards=Shards.lay_out(self.shards, nodes)[0])
-        return self._oracle_on(model, batch), self._meter.replace(model=model)
+        return self._oracle_on(model, batch, site), self._meter.replace(model=model)
 
-    def _oracle_on(self, model: Model, batch: Batch) -> Oracle:
+    def _oracle_on(self, model: Model, batch: Batch, site: Site) -> Oracle:
+        if native.serves(site):
+            return (NativeTrainingOracle if self._trains else NativeAutodiffOracle)(
+                model, batch=batch
+            )
         return (TrainingOracle if self._trains else AutodiffOracle)(model, batch=batch)
 
     def terms(self) -> Terms | None:

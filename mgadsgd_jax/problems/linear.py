@@ -27,7 +27,6 @@ from mgadsgd_jax.problems.optimum import MOST_HESSIAN_PARAMETERS, Objective
 
 DEFAULT_L2 = 1e-3
 MOST_SPARSE_DENSITY = 0.2
-LEAST_KERNEL_ROW = 32
 ITERATES_PER_NODE, SOLVER_VECTORS = 2, 12  # the least that a run and the optimum's solver hold
 
 
@@ -124,24 +123,18 @@ class LinearProblem(Problem):
 
     def gradients_by(self, batch: Batch, site: Site) -> str:
         rows = "sparse" if self._takes_sparse_path(site) else "dense"
-        if self._is_fused(batch, site):
+        if native.serves(site):
             return f"the native kernel, on {rows} rows"
         missing = site.platform == "cpu" and site.tuned and native.why_not()
         return f"JAX, on {rows} rows" + (f" (no native kernel: {missing})" if missing else "")
 
-    def _is_fused(self, batch: Batch, site: Site) -> bool:
-        """Measured: XLA wins only on one short dense row, where it takes all nodes at once."""
-        if not _has_kernel(site):
-            return False
-        return batch != 1 or self.d >= LEAST_KERNEL_ROW or self._takes_sparse_path(site)
-
     def _oracle_on(self, model: LinearModel, batch: Batch, site: Site) -> Oracle:
-        kind = NativeOracle if self._is_fused(batch, site) else LinearOracle
+        kind = NativeOracle if native.serves(site) else LinearOracle
         return kind(model, site, batch=batch, regulariser=self.regulariser)
 
     def _meter_on(self, model: LinearModel, order: np.ndarray, site: Site) -> Meter:
         fields = model, self.x_star, Anchor(*(each[order] for each in self._anchors))
-        meter = NativeMeter(*fields, site.cores) if _has_kernel(site) else LinearMeter(*fields)
+        meter = NativeMeter(*fields, site.cores) if native.serves(site) else LinearMeter(*fields)
         if not self.regulariser:
             return meter
         return CompositeMeter.of(meter, self.regulariser, self.x_star, self._gradient_at_optimum)
@@ -170,7 +163,7 @@ class LinearProblem(Problem):
     def _takes_sparse_path(self, site: Site) -> bool:
         """Without the kernel, a dense product beats XLA's gathers even on mostly zeros."""
         dense = isinstance(self._objective.A, np.ndarray)
-        return not dense or (_has_kernel(site) and self._density < MOST_SPARSE_DENSITY)
+        return not dense or (native.serves(site) and self._density < MOST_SPARSE_DENSITY)
 
     @cached_property
     def _density(self) -> float:
@@ -184,7 +177,8 @@ class LinearProblem(Problem):
     def workload(self, batch: Batch, site: Site) -> Workload:
         A, outputs = self._objective.A, self.d // self._objective.shape[0]
         longest = A.shape[1] if isinstance(A, np.ndarray) else max(int(np.diff(A.indptr).max()), 1)
-        return Workload(longest * outputs, self._is_fused(batch, site))
+        threaded = self.n * self.d * native.serves(site)
+        return Workload(longest * outputs, threaded, not isinstance(A, np.ndarray))
 
     def content(self) -> list[object]:
         f = self._objective
@@ -240,10 +234,6 @@ class LinearProblem(Problem):
         second = weighted_gram(f.A, np.einsum("r,ri,rj->rij", weights, slopes, slopes))
         means = np.array([(node.gradient(x) - f.l2 * x).ravel() for node in self._nodes()])
         return float(np.trace(np.linalg.solve(f.hessian(x), second - means.T @ means / self.n)))
-
-
-def _has_kernel(site: Site) -> bool:
-    return site.platform == "cpu" and site.tuned and site.cores > 0 and not native.why_not()
 
 
 def _squared_norms(f: Objective, x: np.ndarray) -> np.ndarray:

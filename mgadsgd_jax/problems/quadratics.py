@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from mgadsgd_jax.base.errors import InputError, choose, positive, whole
 from mgadsgd_jax.base.memory import require_memory
-from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site
+from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site, native
 from mgadsgd_jax.oracles.composite import CompositeMeter
+from mgadsgd_jax.oracles.native.quadratic import NativeQuadraticOracle
 from mgadsgd_jax.oracles.quadratic import QuadraticMeter, QuadraticOracle
 from mgadsgd_jax.oracles.regulariser import Regulariser
 from mgadsgd_jax.problems.base import Problem, Workload, reach
@@ -67,6 +68,10 @@ class Quadratic(Problem):
     def oracle(self, batch: Batch, site: Site) -> Oracle:
         batch = batch if self.noisy else "full"
         fields = self.A, self.b, self.sigma2**0.5, *self._eigen
+        if native.serves(site):
+            return NativeQuadraticOracle(
+                *fields, site.cores, batch=batch, regulariser=self.regulariser
+            )
         return QuadraticOracle(*fields, batch=batch, regulariser=self.regulariser)
 
     def meter(self, site: Site) -> Meter:
@@ -82,7 +87,10 @@ class Quadratic(Problem):
         return oracle.replace(**own, eigenvectors=vectors), self.meter(site)
 
     def workload(self, batch: Batch, site: Site) -> Workload:
-        return Workload(self.d**2)
+        return Workload(self.d**2, self.A.size * native.serves(site), self.noisy)
+
+    def gradients_by(self, batch: Batch, site: Site) -> str:
+        return "the native kernel" if native.serves(site) else "JAX"
 
     def content(self) -> list[object]:
         return [self.A, self.b, self.sigma2, *jax.tree.leaves(self.regulariser)]

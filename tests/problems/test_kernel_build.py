@@ -52,6 +52,30 @@ def test_another_source_cpu_or_jaxlib_gets_its_own_build(cache, monkeypatch):
     assert len(list(cache.iterdir())) == 5
 
 
+def test_a_build_serves_without_a_compiler_but_only_on_such_a_cpu(cache, monkeypatch):
+    library.load()
+    monkeypatch.setenv("PATH", "")
+    assert library.load().answer() == 42
+    monkeypatch.setattr(library, "_instructions", lambda: ["sse2"])
+    with pytest.raises(library.Unavailable, match="no C"):
+        library.load()
+
+
+def test_the_compiler_may_stand_behind_a_launcher(cache, monkeypatch):
+    monkeypatch.setenv("CXX", "env c++ -DFROM_CXX=5")
+    library.SOURCE.write_text('extern "C" int answer() { return FROM_CXX; }')
+    assert library.load().answer() == 5
+
+
+def test_a_run_that_needs_the_missing_kernel_warns_once(monkeypatch):
+    monkeypatch.setattr(library, "_register", lambda: "it is lost")
+    monkeypatch.delenv(library.SWITCH, raising=False)
+    with pytest.warns(RuntimeWarning, match="as slowly.*it is lost") as warned:
+        for _ in range(2):
+            mg.run(mg.methods.dsgd(), samples.quadratic(), samples.ring(), rounds=50, records=2)
+    assert len(warned) == 1
+
+
 def test_a_cut_file_is_built_again(cache):
     library.load()
     (path,) = cache.iterdir()

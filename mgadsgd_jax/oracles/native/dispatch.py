@@ -11,10 +11,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
 
-from mgadsgd_jax.base.types import PyTree
+from mgadsgd_jax.base.types import Array, PyTree
 
 Compute = Callable[..., PyTree]
 
@@ -33,15 +34,25 @@ class _Flat:
         return jax.vmap(dataclasses.replace(self, axes=self.axes[:-1]), self.axes[-1])(*leaves)
 
 
+def call(
+    name: str, shape: tuple[int, ...], dtype: Any, *operands: Array, **sizes: int
+) -> jax.Array:
+    """One of the kernel's calls, with a result of this shape and type."""
+    result, attributes = jax.ShapeDtypeStruct(shape, dtype), jax.tree.map(np.int64, sizes)
+    return jax.ffi.ffi_call(f"mgadsgd_{name}", result, vmap_method="expand_dims")(
+        *operands, **attributes
+    )
+
+
 def either(native: Compute, plain: Compute) -> Compute:
-    """`native` on a CPU; `plain` elsewhere, and for derivatives.
+    """`native` on a CPU; `plain` elsewhere, for derivatives, and for an X of another precision.
 
     Both take (self, X, ...), and return an array or a tuple of them.
     """
 
     @jax.custom_jvp
     def compute(*arguments: PyTree) -> PyTree:
-        if jnp.result_type(arguments[1]) != jnp.result_type(float):
+        if jnp.result_type(arguments[1]) not in (jnp.result_type(float), np.uint32):
             return plain(*arguments)
         leaves, shape = jax.tree.flatten(arguments)
         ways = {"native": _Flat(native, shape), "plain": _Flat(plain, shape)}

@@ -1,5 +1,5 @@
-// The calls that XLA can make: the nodes' gradients, the same against SAGA's table, the excess
-// at many points, and top-k.
+// The calls that XLA can make. Those of a linear model are here: the nodes' gradients, the same
+// against SAGA's table, and the excess at many points.
 //
 // Shapes and types are checked here. A sparse matrix's indices are checked when
 // its problem is built.
@@ -7,17 +7,17 @@
 #include <new>
 #include <optional>
 
+#include "array_calls.h"
 #include "gaps.h"
 #include "gradients.h"
-#include "largest.h"
 #include "operands.h"
+#include "small_batches.h"
 #include "threads.h"
 
 namespace ffi = xla::ffi;
 
 namespace {
 
-using Buffer = ffi::AnyBuffer;
 constexpr int64_t kRowWork = 32;  // a row's draw and exponential, in multiplications
 
 // What a call on the data begins with. A dense matrix has no columns, starts and
@@ -95,17 +95,31 @@ struct Gradients {
     }
     if (!lanes.count) return;
 
-    std::vector<Node<T, Rows>> at_node_0;
-    for (int64_t lane = 0; lane < lanes.count; ++lane) {
+    for (int64_t lane = 0; lane < (first.shared && count.shared ? 1 : lanes.count); ++lane)
       for (int64_t i = 0; i < n; ++i)
         require(int64_t{first[lane][i]} + count[lane][i] <= rows && count[lane][i] <= places,
                 "rows of a node");
-      at_node_0.push_back({A[lane], y[lane], 0, 0, key[lane], 0, *ridge[lane], x[lane], g[lane],
-                           table ? (*stored)[lane] : nullptr});
-    }
     const int64_t used = batch ? n * batch : rows;
     const int64_t work =
         lanes.count * (used * (A.entries / rows * classes + kRowWork) + n * size / 2);
+    if constexpr (Rows::kDense)
+      if (batch && batch <= kSmallBatch && width <= kShortRow && call.loss != kSoftmax && !table) {
+        const int64_t together = kChunk / batch, each = parts(n, together);
+        return share(call.pool, call.cores, work, lanes.count * each, [&](int64_t task) {
+          const int64_t lane = task / each, i = task % each * together;
+          const SmallBatches<T> nodes{A[lane],      y[lane],     weight[lane],
+                                      first[lane],  count[lane], key[lane],
+                                      *ridge[lane], x[lane],     g[lane]};
+          with_pieces<T>(width, [&](auto cover) {
+            nodes.at(cover, i, std::min(together, n - i), call.loss, batch);
+          });
+        });
+      }
+
+    std::vector<Node<T, Rows>> at_node_0;
+    for (int64_t lane = 0; lane < lanes.count; ++lane)
+      at_node_0.push_back({A[lane], y[lane], 0, 0, key[lane], 0, *ridge[lane], x[lane], g[lane],
+                           table ? (*stored)[lane] : nullptr});
     share(call.pool, call.cores, work, n, [&](int64_t i) {
       static thread_local std::vector<Node<T, Rows>> nodes;
       nodes = at_node_0;
@@ -208,24 +222,51 @@ ffi::Error excesses(ffi::ThreadPool pool, int64_t cores, int64_t loss, int64_t o
   });
 }
 
-template <class T>
-void keep_largest_of_each(const Buffer& X, const Buffer& result, int64_t k) {
-  const Lanes lanes(result, 1);
-  const int64_t d = from_end(result, 1);
-  const Operand<const T> x("vectors", X, lanes, {d});
-  const Operand<T> kept("result", result, lanes, {d});
-  require(0 < k && k <= d, "k");
-  for (int64_t lane = 0; lane < lanes.count; ++lane) keep_largest(x[lane], d, k, kept[lane]);
-}
-
-ffi::Error top_k(Buffer X, ffi::Result<Buffer> result, int64_t k) {
+template <class Work>
+ffi::Error run_on_arrays(ffi::ThreadPool& pool, int64_t cores, const Work& work) {
   return reporting_failure([&] {
-    const bool wide = X.element_type() == ffi::DataType::F64;
-    (wide ? keep_largest_of_each<double> : keep_largest_of_each<float>)(X, *result, k);
+    if (work.result.element_type() == ffi::DataType::F64)
+      work.template run<double>(pool, cores);
+    else
+      work.template run<float>(pool, cores);
   });
 }
 
-auto binding() {
+ffi::Error folded_keys(Buffer keys, Buffer number, ffi::Result<Buffer> result) {
+  return reporting_failure([&] { fold_in(keys, number, *result); });
+}
+
+ffi::Error rows(Buffer table, Buffer places, ffi::Result<Buffer> result) {
+  return reporting_failure([&] { copy_rows(table, places, *result); });
+}
+
+ffi::Error gaussians(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result, Buffer keys) {
+  return run_on_arrays(pool, cores, Gaussians{keys, *result});
+}
+
+ffi::Error products(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result, Buffer A,
+                    Buffer X) {
+  return run_on_arrays(pool, cores, Products{A, X, *result});
+}
+
+ffi::Error gossip(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result,
+                  ffi::RemainingArgs given, int64_t mixes) {
+  if (given.size() != 7) return ffi::Error::InvalidArgument("gossip takes 7 operands");
+  const auto at = [&](size_t place) { return given.get<Buffer>(place).value(); };
+  return run_on_arrays(
+      pool, cores, Gossip{at(0), at(1), at(2), at(3), at(4), at(5), at(6), *result, mixes != 0});
+}
+
+ffi::Error top_k(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result, Buffer X,
+                 int64_t k) {
+  return run_on_arrays(pool, cores, TopK{X, *result, k});
+}
+
+auto on_arrays() {
+  return ffi::Ffi::Bind().Ctx<ffi::ThreadPool>().Attr<int64_t>("cores").Ret<Buffer>();
+}
+
+auto on_data() {
   return ffi::Ffi::Bind()
       .Ctx<ffi::ThreadPool>()
       .Attr<int64_t>("cores")
@@ -237,9 +278,16 @@ auto binding() {
 
 }  // namespace
 
-XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_gradients, gradients, binding().Attr<int64_t>("batch"));
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_gradients, gradients, on_data().Attr<int64_t>("batch"));
 XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_renewals, renewals,
-                              binding().Ret<Buffer>().Attr<int64_t>("batch"));
-XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_excesses, excesses, binding());
-XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_top_k, top_k,
-                              ffi::Ffi::Bind().Arg<Buffer>().Ret<Buffer>().Attr<int64_t>("k"));
+                              on_data().Ret<Buffer>().Attr<int64_t>("batch"));
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_excesses, excesses, on_data());
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_fold_in, folded_keys,
+                              ffi::Ffi::Bind().Arg<Buffer>().Arg<Buffer>().Ret<Buffer>());
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_rows, rows,
+                              ffi::Ffi::Bind().Arg<Buffer>().Arg<Buffer>().Ret<Buffer>());
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_gaussians, gaussians, on_arrays().Arg<Buffer>());
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_products, products, on_arrays().Arg<Buffer>().Arg<Buffer>());
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_gossip, gossip,
+                              on_arrays().RemainingArgs().Attr<int64_t>("mixes"));
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_top_k, top_k, on_arrays().Arg<Buffer>().Attr<int64_t>("k"));

@@ -4,13 +4,16 @@ import contextlib
 import ctypes
 import functools
 import hashlib
+import itertools
 import logging
 import os
 import platform
+import re
 import shlex
 import shutil
 import subprocess
 import tempfile
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -23,8 +26,10 @@ from mgadsgd_jax.base.notices import saying
 
 SWITCH = "MGADSGD_KERNEL"
 SOURCE = Path(__file__).with_name("kernel.cc")
-TARGETS = ("mgadsgd_gradients", "mgadsgd_renewals", "mgadsgd_excesses", "mgadsgd_top_k")
-MOST_BUILD_SECONDS = 120
+CALLS = "gradients renewals excesses fold_in rows gaussians products gossip top_k"
+FLAGS = ("-std=c++17", "-O3", "-DNDEBUG", "-ffp-contract=fast", "-fPIC", "-pthread")
+CPU_FACTS = Path("/proc/cpuinfo")
+MOST_BUILD_SECONDS = 300
 
 
 class Unavailable(Exception):
@@ -40,6 +45,22 @@ def why_not() -> str:
     return reason
 
 
+def warn_if_missing() -> None:
+    """For work that is several times as slow without it."""
+    if os.environ.get(SWITCH) != "off" and (reason := why_not()):
+        _warn_once(reason)
+
+
+@functools.cache
+def _warn_once(reason: str) -> None:
+    warnings.warn(
+        f"this problem runs several times as slowly without the CPU kernel, and {reason}; install "
+        f"a C++17 compiler, or set {SWITCH}=off to go without this warning",
+        RuntimeWarning,
+        stacklevel=1,
+    )
+
+
 @functools.cache
 def _register() -> str:
     try:
@@ -47,49 +68,60 @@ def _register() -> str:
     except (Unavailable, OSError, ValueError, subprocess.SubprocessError) as error:
         logging.getLogger("mgadsgd_jax").debug("no native kernel", exc_info=True)
         return str(error)
-    for name in TARGETS:
+    for name in (f"mgadsgd_{call}" for call in CALLS.split()):
         jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(library[name]), platform="cpu")
     return ""
 
 
 def load() -> ctypes.CDLL:
     """From the user's cache or, where that cannot be used or trusted, from a build of its own."""
-    compiler = command()
-    with contextlib.suppress(OSError, RuntimeError):
-        if is_private(folder := cache_folder()):
-            return _load_from(folder, compiler)
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        return _load_from(Path(scratch), compiler)
-
-
-def command() -> list[str]:
-    """The compiler with its flags. `CXX` may name another compiler, and add flags."""
     if os.name != "posix":
         raise Unavailable("the kernel is built only on Linux and macOS")
-    known = [name for name in ("c++", "g++", "clang++") if shutil.which(name)]
-    compiler = shlex.split(os.environ.get("CXX", "")) or known[:1]
-    if not compiler or not shutil.which(compiler[0]):
-        raise Unavailable("no C++ compiler was found")
-    this_cpu = "-march=native" if platform.machine() in ("x86_64", "amd64") else "-mcpu=native"
-    flags = ["-std=c++17", "-O3", "-DNDEBUG", "-ffp-contract=fast", "-fPIC", "-pthread", this_cpu]
-    return [compiler[0], *flags, "-isystem", jax.ffi.include_dir(), *compiler[1:]]
+    with contextlib.suppress(OSError, RuntimeError):
+        if is_private(folder := cache_folder()):
+            return _load_from(folder)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        return _load_from(Path(scratch))
 
 
-def _load_from(folder: Path, compiler: list[str]) -> ctypes.CDLL:
-    # The predefined macros name the compiler's version and the CPU's instructions, so machines
-    # that share a home each get their own build.
-    macros = sorted(_run([*compiler, "-dM", "-E", "-x", "c++", os.devnull]).splitlines())
+def _load_from(folder: Path) -> ctypes.CDLL:
+    """A build is named by what it is for, by the compiler, and by its own content."""
+    compiler, flags = _compiler()
     sources = [path.read_bytes() for path in [SOURCE, *sorted(SOURCE.parent.glob("*.h"))]]
-    versions = repr((jaxlib.__version__, platform.libc_ver(), compiler)).encode()
-    stem = f"kernel-{_digest([*macros, *sources, versions])}"
+    machine = jaxlib.__version__, platform.libc_ver(), _instructions(), flags
+    stem = f"kernel-{_digest([*sources, repr(machine).encode()])}"
+    this_cpu = "-march=native" if platform.machine() in ("x86_64", "amd64") else "-mcpu=native"
+    command = [*compiler, *FLAGS, this_cpu, "-isystem", jax.ffi.include_dir(), *flags]
+    if compiler:  # without one, as on a cluster's compute nodes, any compiler's build will do
+        macros = _run([*command, "-dM", "-E", "-x", "c++", os.devnull]).splitlines()
+        stem += f"-{_digest(sorted(macros))}"
     for path in folder.glob(f"{stem}-*.so"):
         if is_private(path) and path.stem.endswith(_digest([path.read_bytes()])):
             return ctypes.CDLL(str(path))  # only if whole: a cut file would crash the loader
+    if not compiler:
+        raise Unavailable("no C++ compiler was found")
     with saying("compiling the CPU kernel, once"), tempfile.TemporaryDirectory(dir=folder) as own:
-        _run([*compiler, "-shared", str(SOURCE), "-o", str(built := Path(own, "kernel.so"))])
+        _run([*command, "-shared", str(SOURCE), "-o", str(built := Path(own, "kernel.so"))])
         built.chmod(0o700)
         path = built.replace(folder / f"{stem}-{_digest([built.read_bytes()])}.so")
     return ctypes.CDLL(str(path))
+
+
+def _compiler() -> tuple[list[str], list[str]]:
+    """The words that start it, such as `ccache g++`, or none if it is missing; and CXX's flags."""
+    words = shlex.split(os.environ.get("CXX", ""))
+    programs = list(itertools.takewhile(lambda word: not word.startswith("-"), words))
+    flags = words[len(programs) :]
+    programs = programs or [name for name in ("c++", "g++", "clang++") if shutil.which(name)][:1]
+    return programs if programs and shutil.which(programs[0]) else [], flags
+
+
+def _instructions() -> list[str]:
+    """What this CPU can do. Machines that share a home must not run each other's builds blindly."""
+    with contextlib.suppress(OSError):
+        if found := re.search(r"^(?:flags|Features)\s*:(.*)", CPU_FACTS.read_text(), re.M):
+            return sorted(found[1].split())
+    return [platform.machine(), platform.node()]
 
 
 def _run(arguments: list[str]) -> bytes:

@@ -1,6 +1,7 @@
 """A linear model's oracle and meter on the kernel. Derivatives and accelerators get JAX's."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,13 +11,14 @@ from mgadsgd_jax.base.pytrees import static
 from mgadsgd_jax.base.types import Array, PyTree, Real
 from mgadsgd_jax.oracles.linear import LinearMeter, LinearModel, LinearOracle
 from mgadsgd_jax.oracles.matrices import DenseBlocks
-from mgadsgd_jax.oracles.native.dispatch import either
+from mgadsgd_jax.oracles.native.dispatch import call, either
+from mgadsgd_jax.oracles.native.draws import NativeKeys
 
 LOSSES = ("ridge", "logistic", "softmax")  # in the order of losses.h
 Operands = tuple[Array, ...]
 
 
-class NativeOracle(LinearOracle):
+class NativeOracle(NativeKeys, LinearOracle):
     def exact(self, X: jax.Array) -> jax.Array:
         return either(_exact, LinearOracle.exact)(self, X)
 
@@ -45,7 +47,7 @@ def _sampled(oracle: NativeOracle, X: jax.Array, keys: jax.Array) -> jax.Array:
 def _gradients(oracle: NativeOracle, X: jax.Array, keys: Array, batch: int) -> jax.Array:
     operands = _at_the_nodes(oracle.model, oracle.model.l2, keys, X)
     attributes = _attributes(oracle.model, oracle.site.cores, batch=batch)
-    return _call("mgadsgd_gradients", operands[-1].shape, operands, attributes).reshape(X.shape)
+    return call("gradients", operands[-1].shape, X.dtype, *operands, **attributes).reshape(X.shape)
 
 
 def _renewed(oracle: NativeOracle, X: jax.Array, table: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -79,14 +81,7 @@ def _excess(meter: NativeMeter, points: jax.Array, far: jax.Array) -> jax.Array:
     anchors = z.reshape(-1, classes), chances.reshape(-1, classes), offset.ravel()
     points = points.reshape(len(points), -1, classes)
     operands = *_matrix(model), *anchors, model.shards.weights.ravel(), points, far
-    return _call("mgadsgd_excesses", far.shape, operands, _attributes(model, meter.cores))
-
-
-def _call(
-    target: str, shape: tuple[int, ...], operands: Operands, attributes: dict[str, np.int64]
-) -> jax.Array:
-    result = jax.ShapeDtypeStruct(shape, jnp.result_type(float))
-    return jax.ffi.ffi_call(target, result, vmap_method="expand_dims")(*operands, **attributes)
+    return call("excesses", far.shape, points.dtype, *operands, **_attributes(model, meter.cores))
 
 
 def _at_the_nodes(model: LinearModel, l2: Real, keys: Array, X: jax.Array) -> Operands:
@@ -103,7 +98,7 @@ def _matrix(model: LinearModel) -> Operands:
     return A.values.ravel(), *indices
 
 
-def _attributes(model: LinearModel, cores: int, **more: int) -> dict[str, np.int64]:
+def _attributes(model: LinearModel, cores: int, **more: int) -> dict[str, Any]:
     ones = not isinstance(model.features, DenseBlocks) and model.features.ones
     values = {"cores": cores, "loss": LOSSES.index(model.loss.name), "ones": ones, **more}
     return {name: np.int64(value) for name, value in values.items()}

@@ -8,12 +8,14 @@
 
 #include "xla/ffi/api/ffi.h"
 
+using Buffer = xla::ffi::AnyBuffer;
+
 inline void require(bool holds, const char* what) {
   if (!holds) throw std::invalid_argument(std::string("mgadsgd-jax's kernel: bad ") + what);
 }
 
 // The size of an axis counted from the end, where the last is 1.
-inline int64_t from_end(const xla::ffi::AnyBuffer& buffer, size_t axis) {
+inline int64_t from_end(const Buffer& buffer, size_t axis) {
   const auto shape = buffer.dimensions();
   require(axis <= shape.size(), "number of axes");
   return shape[shape.size() - axis];
@@ -21,7 +23,7 @@ inline int64_t from_end(const xla::ffi::AnyBuffer& buffer, size_t axis) {
 
 // The result's leading axes. A lane is one place along all of them.
 struct Lanes {
-  Lanes(const xla::ffi::AnyBuffer& result, size_t own_axes) : shape(result.dimensions().begin()) {
+  Lanes(const Buffer& result, size_t own_axes) : shape(result.dimensions().begin()) {
     require(own_axes <= result.dimensions().size(), "result");
     axes = result.dimensions().size() - own_axes;
     for (size_t axis = 0; axis < axes; ++axis) count *= shape[axis];
@@ -35,14 +37,17 @@ struct Lanes {
 template <class T>
 class Operand {
  public:
-  Operand(const char* name, const xla::ffi::AnyBuffer& buffer, const Lanes& lanes,
+  Operand(const char* name, const Buffer& buffer, const Lanes& lanes,
           std::initializer_list<int64_t> own_shape)
       : data_(static_cast<T*>(buffer.untyped_data())),
         shape_(buffer.dimensions().begin()),
         lanes_(lanes) {
     using xla::ffi::DataType;
     constexpr DataType kReal = sizeof(T) == 8 ? DataType::F64 : DataType::F32;
-    require(buffer.element_type() == (std::is_floating_point_v<T> ? kReal : DataType::U32), name);
+    if constexpr (sizeof(T) == 1)  // the bytes of any type
+      size_ = xla::ffi::ByteWidth(buffer.element_type());
+    else
+      require(buffer.element_type() == (std::is_floating_point_v<T> ? kReal : DataType::U32), name);
     require(buffer.dimensions().size() == lanes.axes + own_shape.size(), name);
     size_t axis = 0;
     for (; axis < lanes.axes; ++axis) {

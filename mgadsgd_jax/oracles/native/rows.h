@@ -33,7 +33,11 @@ struct DenseRows {
   int64_t width, classes;
 
   void prefetch(const uint32_t* rows, int count) const {
-    for (int r = 0; r < count; ++r) __builtin_prefetch(row(rows[r]));
+    const int64_t ahead =
+        std::min<int64_t>(width * sizeof(T), 512);  // bytes; the CPU goes on alone
+    for (int r = 0; r < count; ++r)
+      for (int64_t byte = 0; byte < ahead; byte += 64)
+        __builtin_prefetch(reinterpret_cast<const char*>(row(rows[r])) + byte);
   }
 
   void times(const uint32_t* rows, int count, const T* x, T* z) const {

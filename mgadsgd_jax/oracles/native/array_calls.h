@@ -1,0 +1,142 @@
+// The calls on plain arrays: random numbers, a quadratic's products, a round of gossip, copying
+// rows, and top-k. Those on real numbers are structs, whose `run` takes their type.
+#pragma once
+
+#include "draws.h"
+#include "gossip.h"
+#include "largest.h"
+#include "operands.h"
+#include "quadratics.h"
+#include "threads.h"
+
+constexpr int64_t kGaussianWork = 16;  // in multiplications
+
+inline int64_t parts(int64_t total, int64_t size) { return (total + size - 1) / size; }
+
+inline void fold_in(const Buffer& keys, const Buffer& number, const Buffer& result) {
+  const Lanes lanes(result, 2);
+  const int64_t n = from_end(result, 2);
+  const Operand<const uint32_t> key("keys", keys, lanes, {n, 2}), k("number", number, lanes, {});
+  const Operand<uint32_t> folded("result", result, lanes, {n, 2});
+  const int64_t together = k.shared && key.separate ? lanes.count : 1;
+  for (int64_t lane = 0; lane < lanes.count; lane += together)
+    fold_into(key[lane], together * n, *k[lane], folded[lane]);
+}
+
+struct Gaussians {
+  Buffer keys, result;
+
+  template <class T>
+  void run(xla::ffi::ThreadPool& pool, int64_t cores) const {
+    constexpr int64_t kTask = 2048;
+    const Lanes lanes(result, 1);
+    const int64_t d = from_end(result, 1), total = lanes.count * d;
+    const Operand<const uint32_t> key("keys", keys, lanes, {2});
+    const Operand<T> drawn("result", result, lanes, {d});
+    require(key.separate, "keys");
+    share(pool, cores, total * kGaussianWork, parts(total, kTask), [&](int64_t task) {
+      draw_gaussians(key[0], d, task * kTask, std::min(total, (task + 1) * kTask), drawn[0]);
+    });
+  }
+};
+
+struct Products {
+  Buffer matrices, X, result;
+
+  template <class T>
+  void run(xla::ffi::ThreadPool& pool, int64_t cores) const {
+    const Lanes lanes(result, 2);
+    const int64_t n = from_end(result, 2), d = from_end(result, 1);
+    const Operand<const T> A("matrices", matrices, lanes, {n, d, d}), x("points", X, lanes, {n, d});
+    const Operand<T> product("result", result, lanes, {n, d});
+    const int64_t together = A.shared && x.separate ? lanes.count : 1;
+    share(pool, cores, lanes.count * n * d * d / 4, n, [&](int64_t i) {
+      for (int64_t lane = 0; lane < lanes.count; lane += together)
+        SymmetricProducts<T>{A[lane] + i * d * d, x[lane] + i * d, product[lane] + i * d, d, n * d}
+            .in_lanes(together);
+    });
+  }
+};
+
+// The sources are trusted, since the kit has laid them out.
+struct Gossip {
+  Buffer slot_sources, slot_weights, targets, sources, weights, leaks, X, result;
+  bool mixes;
+
+  template <class T>
+  void run(xla::ffi::ThreadPool& pool, int64_t cores) const {
+    constexpr int64_t kNodes = 128, kPieces = 8 * kGossipTile;  // of one task
+    const Lanes lanes(result, 2);
+    const int64_t n = from_end(result, 2), width = from_end(result, 1);
+    const int64_t slots = from_end(slot_sources, 2), links = from_end(targets, 1);
+    const bool leaking = from_end(leaks, 1) > 0;
+    const Operand<const uint32_t> in_slot("slots", slot_sources, lanes, {slots, n}),
+        to("targets", targets, lanes, {links}), from("sources", sources, lanes, {links});
+    const Operand<const T> slot_weight("slots' weights", slot_weights, lanes, {slots, n}),
+        weight("weights", weights, lanes, {links}), leak("leaks", leaks, lanes, {leaking * n}),
+        x("rows", X, lanes, {n, width});
+    const Operand<T> sum("result", result, lanes, {n, width});
+    if (!lanes.count || !width) return;
+    const bool same = in_slot.shared && to.shared && from.shared && slot_weight.shared &&
+                      weight.shared && leak.shared && x.separate;
+    const int64_t together = same ? lanes.count : 1;
+    with_pieces<T>(width, [&](auto cover) {
+      const int64_t pieces = together * cover.count();
+      const int64_t across = parts(pieces, kPieces), down = parts(n, kNodes);
+      const int64_t work = lanes.count * width * ((slots + 2) * n + links) / 4;
+      share(pool, cores, work, lanes.count / together * down * across, [&](int64_t task) {
+        const int64_t lane = task / across / down, i = task / across % down * kNodes;
+        const int64_t piece = task % across * kPieces;
+        const Round<T> round{n,
+                             width,
+                             slots,
+                             links,
+                             in_slot[lane],
+                             to[lane],
+                             from[lane],
+                             slot_weight[lane],
+                             weight[lane],
+                             leaking ? leak[lane] : nullptr,
+                             x[lane],
+                             sum[lane],
+                             mixes};
+        round.at(cover, i, std::min(n, i + kNodes), piece, std::min(pieces, piece + kPieces));
+      });
+    });
+  }
+};
+
+// Rows of any type, by their places in a table.
+inline void copy_rows(const Buffer& table, const Buffer& places, const Buffer& result) {
+  const Lanes lanes(result, 2);
+  const int64_t count = from_end(result, 2), rows = from_end(table, 2);
+  const Operand<const uint32_t> place("places", places, lanes, {count});
+  const size_t bytes = from_end(table, 1) * xla::ffi::ByteWidth(table.element_type());
+  require(result.size_bytes() == lanes.count * count * bytes, "result");
+  const Operand<const char> source("table", table, lanes, {rows, from_end(table, 1)});
+  char* to = static_cast<char*>(result.untyped_data());
+  for (int64_t lane = 0; lane < lanes.count; ++lane) {
+    const uint32_t* chosen = place[lane];
+    const char* from = source[lane];
+    for (int64_t r = 0; r < count; ++r, to += bytes) {
+      require(chosen[r] < rows, "place");
+      if (r + 8 < count) __builtin_prefetch(from + std::min<int64_t>(chosen[r + 8], rows) * bytes);
+      std::memcpy(to, from + chosen[r] * bytes, bytes);
+    }
+  }
+}
+
+struct TopK {
+  Buffer X, result;
+  int64_t k;
+
+  template <class T>
+  void run(xla::ffi::ThreadPool&, int64_t) const {
+    const Lanes lanes(result, 1);
+    const int64_t d = from_end(result, 1);
+    const Operand<const T> x("vectors", X, lanes, {d});
+    const Operand<T> kept("result", result, lanes, {d});
+    require(0 < k && k <= d, "k");
+    for (int64_t lane = 0; lane < lanes.count; ++lane) keep_largest(x[lane], d, k, kept[lane]);
+  }
+};
