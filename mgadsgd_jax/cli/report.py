@@ -11,7 +11,7 @@ from mgadsgd_jax.base.units import COUNTED
 from mgadsgd_jax.driver import Trace
 from mgadsgd_jax.results import Results, statistics
 from mgadsgd_jax.results.chunks import versions
-from mgadsgd_jax.results.tables import rounded
+from mgadsgd_jax.results.tables import Table
 from mgadsgd_jax.sweeps.grid import Scenario
 
 if TYPE_CHECKING:
@@ -41,17 +41,8 @@ def spell(parameters: Mapping[str, object]) -> str:
     )
 
 
-def print_table(table: "pd.DataFrame") -> None:
-    rows = [list(map(rounded, row)) for row in (table, *table.itertuples(index=False))]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    sides = [">" if dtype.kind in "iuf" else "<" for dtype in table.dtypes]
-    click.echo()
-    for row in rows:
-        cells = (
-            f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths, strict=True)
-        )
-        click.echo("  ".join(cells).rstrip())
-    click.echo()
+def print_table(table: "Table | pd.DataFrame") -> None:
+    click.echo(f"\n{Table.of(table)}\n")
 
 
 def with_test_scores(

@@ -68,15 +68,11 @@ def _summarise(
     results: Results, scenarios: list[grid.Scenario], folder: Path, tuning: Tuning | None
 ) -> None:
     goal = tuning.goal if tuning else Goal()
-    table = results.summary(**vars(goal))
-    table = report.with_test_scores(table, results, scenarios)
-    mg.results.write_table(table, folder / "summary.csv")
-    scores = [name for name in table if name.startswith("final_test_")]
-    reach = ["reached", f"{goal.unit}_to_target"] if goal.target else []
-    brief = table[["label", *results.varying(), "final_gap", *scores, *reach, "seeds", "diverged"]]
-    brief = brief.rename(columns={"label": "method"})
+    scores = report.with_test_scores(results.summary()[[]], results, scenarios).to_dict("list")
+    brief = mg.results.paper_table(results, extra=scores, **vars(goal))
+    mg.results.write_table(brief.numbers.sort_index(), folder / "summary.csv")
     for ending in ("md", "tex"):
         mg.results.write_table(brief, folder / f"summary.{ending}")
-    if len(brief) <= MOST_PRINTED_ROWS:
+    if len(results) <= MOST_PRINTED_ROWS:
         report.print_table(brief)
     click.echo(f"wrote summary.csv, .md and .tex in {folder}; `mgadsgd plot` draws that folder")

@@ -5,6 +5,7 @@ import numpy as np
 
 from mgadsgd_jax.base.types import PyTree
 from mgadsgd_jax.core import Plan
+from mgadsgd_jax.driver.origin import Origin
 from mgadsgd_jax.driver.trace import Trace
 from mgadsgd_jax.oracles.base import ERRORS
 
@@ -40,6 +41,7 @@ def trace_of(
         x=x,
         diverged_at=diverged_at,
         timing=plan.context.budget.timing,
+        origin=Origin.of(plan),
         **plan.context.spent(plan.recursion, plan.stops),  # type: ignore[arg-type]
     )
 

@@ -12,6 +12,7 @@ from mgadsgd_jax.base.errors import InputError, choose, expect
 from mgadsgd_jax.base.types import PyTree
 from mgadsgd_jax.base.units import COUNTED, NUMBER_BITS, TIME, UNITS, Timing
 from mgadsgd_jax.core.measures import BUILT_IN
+from mgadsgd_jax.driver.origin import Origin
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +53,7 @@ class Trace:
     model_state: PyTree = None
     bits: np.ndarray = None  # type: ignore[assignment]  # if left out, those of plain vectors
     timing: Timing | None = None
+    origin: Origin = Origin()  # noqa: RUF009  (it is frozen)
 
     def __post_init__(self) -> None:
         if self.bits is None:

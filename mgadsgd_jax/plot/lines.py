@@ -1,35 +1,27 @@
 """Curves over seeds, with their bands."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, cast
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError, choose, expect
-from mgadsgd_jax.base.units import COSTS, UNITS
-from mgadsgd_jax.driver.trace import Trace, main_metric, plain_bits
-from mgadsgd_jax.plot.style import GREY, as_text, axes_or_new, line_style
+from mgadsgd_jax.base.units import COSTS, TIME, UNITS
+from mgadsgd_jax.driver.trace import Trace, plain_bits
+from mgadsgd_jax.plot.axes import add_legend, is_logarithmic, label, lower_on_a_log_axis
+from mgadsgd_jax.plot.style import as_text, axes_or_new, line_style, line_styles
 from mgadsgd_jax.problems import Problem
-from mgadsgd_jax.results import Cell, Results, statistics
+from mgadsgd_jax.results import Results, names, statistics
+from mgadsgd_jax.results.estimates import goal_of
 from mgadsgd_jax.theory import statistical_limit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-AXIS_LABELS = {
-    **UNITS,
-    "gap": r"$f(\bar x) - f^*$",
-    "worst_gap": r"$\max_i f(x_i) - f^*$",
-    "node_gap": r"$\frac{1}{n}\sum_i f(x_i) - f^*$",
-    "distance": r"$\frac{1}{n}\sum_i \|x_i - x^*\|^2$",
-    "gradient_norm": r"$\|\nabla f(\bar x)\|$",
-    "consensus": r"$\|\Pi X\|^2 / n$",
-}
 BANDS = {"ci": "mean and 95% confidence band", "quantiles": "median and 10–90% band"}
-MARKERS = "os^vDPX<>*"
 DEPTH = 1e-20  # of the largest value: the axis stops there, since rounding lies below
+SLIVER = 8  # on a linear axis, what takes less than this fraction of it cannot be read
 
 
 def curves(
@@ -42,14 +34,18 @@ def curves(
     labels: Sequence[str] | None = None,
     legend: bool = True,
     limit: Problem | None = None,
+    maximize: bool | None = None,
 ) -> "Axes":
     """Draw a curve for each trace, and return the axes.
 
     Args:
         x: "rounds", "vectors", "samples", "bits", "iterations" or "seconds".
-        y: a recorded metric, such as "gap" (the default), "worst_gap" or "consensus".
+        y: a recorded metric, such as "worst_gap" or "consensus". By default it is the gap, or
+            what decided a comparison.
+        maximize: `y` should rise, as an accuracy should, and so gets a linear axis.
         band: "ci" for the mean with its 95% confidence band; "quantiles" for the median with
-            the 10% to 90% range; None for the mean alone.
+            the 10% to 90% range; None for the mean alone. On a log axis the confidence band
+            reaches as far below the mean as above it.
         ax: the axes to draw on. By default a new figure is made, with its legend below the curves.
         labels: in place of the methods' names.
         limit: the problem, to show its statistical limit. Of the methods that draw minibatches,
@@ -63,21 +59,31 @@ def curves(
         choose("band", band, BANDS)
     if not len(results) or (labels is not None and len(labels) != len(results)):
         raise InputError("give at least one trace to draw, and one label for each if any")
-    own_figure = ax is None
-    ax, y = axes_or_new(ax), y or main_metric(results.cells[0].trace.metrics)
-    names = labels or _names(results)
-    for cell, name, style in zip(results, names, _styles(results), strict=True):
-        _draw(ax, cell.trace, x, y, band, as_text(name), style)
+    goal = goal_of(results, {"metric": y, "maximize": maximize})
+    y, traces = names.metric_of(results, goal), [cell.trace for cell in results]
+    costs, values = [trace.cost(x) for trace in traces], [trace.curve(y) for trace in traces]
+    log_y = is_logarithmic(y, np.concatenate([each.mean(0) for each in values]), goal.maximize)
+    details = names.differences(results)
+    if labels is None:
+        texts = list(map(legend_text, names.titles(results), details))
+    else:
+        pairs = zip(labels, traces, strict=True)
+        texts = [as_text(text) + " (ideal)" * trace.centralised for text, trace in pairs]
+    own_figure, ax = ax is None, axes_or_new(ax)
+    styles = line_styles([trace.method for trace in traces], details)
+    for trace, cost, each, text, style in zip(traces, costs, values, texts, styles, strict=True):
+        _draw(ax, trace, cost, _band(each, band, log_y), style | {"label": text})
     if limit is not None:
         _draw_limit(ax, results, x, y, limit)
-    if "accuracy" not in y:
+    if log_y:
         _log_scale(ax)
-    ax.set(xlabel=AXIS_LABELS[x], ylabel=AXIS_LABELS.get(y) or as_text(y))
+    if any(map(_has_log_records, traces)) and all(cost[-1] > 0 for cost in costs):
+        ax.set_xscale("log", nonpositive="mask")
+    ax.set(xlabel=label(x), ylabel=label(y))
     if ax.get_xscale() == "linear":
         ax.locator_params(axis="x", nbins=4)
     if legend:
-        place = _room_below(ax) if own_figure else {}
-        ax.legend(title=caption(results, band), title_fontsize="small", **place)
+        add_legend(ax, caption(results, band), below=own_figure)
     return ax
 
 
@@ -87,84 +93,81 @@ def comparison(
     y: str | None = None,
     *,
     band: str | None = "ci",
+    maximize: bool | None = None,
     title: str | None = None,
     figure: "Figure | None" = None,
 ) -> list["Axes"]:
     """The same curves against each cost, side by side above one legend. Returns the axes.
 
     Unless `x` lists the costs, they are rounds, vectors and samples, with bits beside them if
-    any method compresses its messages.
+    any method compresses its messages, and seconds if there is a timing.
     """
     results = Results.of(results)
     compressed = any(cell.trace.bits[-1] < plain_bits(cell.trace)[-1] for cell in results)
-    x = x or [unit for unit in COSTS if compressed or unit != "bits"]
+    timed = all(cell.trace.timing for cell in results)
+    x = [x] if isinstance(x, str) else x
+    x = x or [unit for unit in COSTS if compressed or unit != "bits"] + [TIME] * timed
     if figure is None:
         from matplotlib import pyplot
 
         figure = pyplot.figure()
     axes = list(figure.subplots(1, len(x), sharey=True, squeeze=False)[0])
     for ax, unit in zip(axes, x, strict=True):
-        totals = [getattr(cell.trace, choose("x axis", unit, UNITS)) for cell in results]
-        # On a linear axis the methods that spend least would shrink to a sliver.
-        if max(total[-1] for total in totals) > 8 * min(total[-1] for total in totals):
+        totals = [cell.trace.cost(choose("x axis", unit, UNITS))[-1] for cell in results]
+        if max(totals, default=0) > SLIVER * min(totals, default=0):
             ax.set_xscale("log", nonpositive="mask")
-        curves(results, unit, y, ax=ax, band=band, legend=False)
+        curves(results, unit, y, ax=ax, band=band, legend=False, maximize=maximize)
         ax.label_outer()
-    handles, names = axes[0].get_legend_handles_labels()
+    handles, texts = axes[0].get_legend_handles_labels()
     width = max(2.4 * len(x), 4.0)
-    columns = int(np.clip(width // (0.62 + 0.06 * max(map(len, names))), 1, len(names)))
-    figure.set_size_inches(width, 2.8 + 0.16 * -(-len(names) // columns))
+    columns = int(np.clip(width // (0.62 + 0.06 * max(map(len, texts))), 1, len(texts)))
+    figure.set_size_inches(width, 2.8 + 0.16 * -(-len(texts) // columns))
     figure.set_layout_engine("constrained")
     note = {"title": caption(results, band), "title_fontsize": "small"}
-    figure.legend(handles, names, loc="outside lower center", ncols=columns, **note)
+    figure.legend(handles, texts, loc="outside lower center", ncols=columns, **note)
     if title:
         figure.suptitle(as_text(title), fontsize="medium", wrap=True)
     return axes
 
 
 def caption(results: Results, band: str | None) -> str | None:
-    counts = sorted({len(cell.trace.seeds) for cell in results})
-    if counts == [1]:
+    if all(len(cell.trace.seeds) == 1 for cell in results):
         return None
-    seeds = f"{counts[0]}" if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
-    return f"{BANDS.get(band or '', 'mean')} over {seeds} seeds"
+    return f"{BANDS.get(band or '', 'mean')} over {names.seeds_of(results)}"
+
+
+def legend_text(title: str, details: Mapping[str, Any]) -> str:
+    spelled = (f"{k} {v:.4g}" if isinstance(v, float) else f"{k} {v}" for k, v in details.items())
+    return as_text(", ".join([title, *spelled]))
+
+
+def _has_log_records(trace: Trace) -> bool:
+    """By `records="log"`, or by a list that crowds its records near the start."""
+    taken = trace.iterations
+    return trace.origin.log_records or (len(taken) > 3 and SLIVER * np.median(taken) < taken[-1])
+
+
+def _band(values: np.ndarray, band: str | None, log: bool) -> list[np.ndarray]:
+    """The centre and, if there is a band, its two edges."""
+    if band == "quantiles":
+        return [statistics.quantile(values, share) for share in (0.5, 0.1, 0.9)]
+    mean, low, high = statistics.mean_and_interval(values).values()
+    return [mean, lower_on_a_log_axis(mean, high) if log else low, high] if band else [mean]
 
 
 def _draw(
-    ax: "Axes", trace: Trace, x: str, y: str, band: str | None, name: str, style: dict[str, Any]
+    ax: "Axes", trace: Trace, costs: np.ndarray, band: list[np.ndarray], style: dict[str, Any]
 ) -> None:
-    costs, values = getattr(trace, x), trace.curve(y)
-    if band == "quantiles":
-        centre, low, high = (statistics.quantile(values, share) for share in (0.5, 0.1, 0.9))
-    else:
-        centre, low, high = statistics.mean_and_interval(values).values()
-        low = np.where(low > 0, low, values.min(0))  # a log axis has no place for the rest
-    if trace.centralised:
-        name += " (ideal)"
+    centre, *edges = band
     if trace.diverged.any():
-        name += f" ({trace.diverged.sum()} of {len(trace.seeds)} diverged)"
+        style["label"] += f" ({trace.diverged.sum()} of {len(trace.seeds)} diverged)"
     shown = np.isfinite(centre)
-    ax.plot(costs[shown], centre[shown], label=name, **style)
-    if band:
+    ax.plot(costs[shown], centre[shown], **style)
+    if edges:
         shade = {"color": style["color"], "alpha": 0.2, "linewidth": 0}
-        ax.fill_between(costs, low, high, where=np.isfinite(high), **shade)
+        ax.fill_between(costs, edges[0], edges[1], where=np.isfinite(edges[1]), **shade)
     if trace.diverged.any() and not shown[-1] and shown.any():
         ax.plot(costs[shown][-1], centre[shown][-1], "x", color=style["color"])
-
-
-def _room_below(ax: "Axes") -> dict[str, Any]:
-    """Make the figure taller, and return the options that put a legend in the new room."""
-    from matplotlib import rcParams
-    from matplotlib.transforms import offset_copy
-
-    figure, em = cast("Figure", ax.figure), rcParams["font.size"] / 72  # in inches
-    names = ax.get_legend_handles_labels()[1]
-    width, height = figure.get_size_inches()
-    columns = max(1, int(0.8 * width / (em * (4 + 0.5 * max(map(len, names), default=0)))))
-    figure.set_size_inches(width, height + 1.4 * em * (1 + -(-len(names) // columns)))
-    below_label = offset_copy(ax.transAxes, figure, y=-3.4 * em)
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below_label}
-    return {**place, "ncols": columns}
 
 
 def _log_scale(ax: "Axes") -> None:
@@ -181,42 +184,6 @@ def _draw_limit(ax: "Axes", results: Results, x: str, y: str, problem: Problem) 
     noisy = [cell.trace for cell in results if cell.trace.parameters.get("batch") != "full"]
     if y != "gap" or not noisy or not problem.noisy:
         raise InputError("the statistical limit bounds the gap of a noisy run; leave limit out")
-    trace = max(noisy, key=lambda trace: trace.samples[-1] / max(getattr(trace, x)[-1], 1))
-    gaps = statistical_limit(problem, trace.samples[1:])
-    ax.plot(getattr(trace, x)[1:], gaps, color=GREY, linestyle=":", label="statistical limit")
-
-
-def _names(results: Results) -> list[str]:
-    """Each method's title, with as much of its configuration as tells it from its fellows."""
-    settings = results.varying()
-
-    def name(cell: Cell) -> str:
-        fellows = [other for other in results if other.trace.method == cell.trace.method]
-        details = {key: cell.setting.get(key) for key in settings}
-        for key, value in cell.options.items():
-            if any(other.options.get(key) != value for other in fellows):
-                details[key] = value
-        spelled = (
-            f"{k} {v:.3g}" if isinstance(v, float) else f"{k} {v}" for k, v in details.items()
-        )
-        title = cell.trace.title.removesuffix(" (ours)")  # which older stored results have
-        return ", ".join([title, *spelled])
-
-    return [name(cell) for cell in results]
-
-
-def _styles(results: Results) -> list[dict[str, Any]]:
-    """A method keeps its colour and dashes; markers tell its configurations apart."""
-    totals, seen, styles = Counter(cell.trace.method for cell in results), Counter[str](), []
-    for cell in results:
-        method, style = cell.trace.method, line_style(cell.trace.method)
-        if totals[method] > 1:
-            marker, offset = (
-                MARKERS[seen[method] % len(MARKERS)],
-                0.2 * seen[method] / totals[method],
-            )
-            fill = "full" if seen[method] < len(MARKERS) else "none"
-            style |= {"marker": marker, "markevery": (offset, 0.2), "fillstyle": fill}
-        seen[method] += 1
-        styles.append(style)
-    return styles
+    trace = max(noisy, key=lambda trace: trace.samples[-1] / (trace.cost(x)[-1] or 1))
+    gaps, name = statistical_limit(problem, trace.samples[1:]), "statistical limit"
+    ax.plot(trace.cost(x)[1:], gaps, label=name, linewidth=0.8, **line_style(name))

@@ -1,8 +1,11 @@
 """How figures look: each method's line, and the type."""
 
 import zlib
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,7 +65,9 @@ _LINES = {
     "pg-extra": (TEAL, "-."),
     "qg-dsgdm": (SKY, "--"),
     "decentlam": (SKY, ":"),
+    "statistical limit": (BLACK, (0, (6, 2, 1, 2))),
 }
+MARKERS = "os^vDPX<>*"
 _OTHER_DASHES = ((0, (5, 1, 1, 1, 1, 1)), (0, (7, 2)), (0, (2, 1)))
 
 _PAPER = {
@@ -91,6 +96,67 @@ def line_style(method: str) -> dict[str, Any]:
     other = COLOURS[number % len(COLOURS)], _OTHER_DASHES[number // 9 % len(_OTHER_DASHES)]
     colour, dashes = _LINES.get(method, other)
     return {"color": colour, "linestyle": dashes}
+
+
+def line_styles(methods: Sequence[str], details: Sequence[Mapping[str, Any]]) -> list[dict]:
+    """For lines of these methods, each with the details that tell it from its fellows.
+
+    Colour follows what varies. A method alone gets a colour for each line. Among others it keeps
+    its dashes, and its lines are shades of its colour. Equal details get equal markers.
+    """
+    styles: list[dict[str, Any]] = [{} for _ in methods]
+    marked: dict[str, int] = {}
+    for method, own in _unlike_lines(methods).items():
+        lines = [place for place, name in enumerate(methods) if name == method]
+        if len(lines) == 1:
+            styles[lines[0]] = own
+            continue
+        alone = len(lines) == len(methods)
+        colours = _colours(details) if alone else _shades(own["color"], len(lines))
+        keys = [repr(details[place]) for place in lines]
+        for count, (place, colour) in enumerate(zip(lines, colours, strict=True)):
+            mark = marked.setdefault(
+                f"{keys[count]} {keys[:count].count(keys[count])}", len(marked)
+            )
+            styles[place] = own | {
+                "color": colour,
+                "marker": MARKERS[mark % len(MARKERS)],
+                "markevery": (0.2 * count / len(lines), 0.2),
+                "fillstyle": "full" if mark < len(MARKERS) else "none",
+            }
+    return styles
+
+
+def _unlike_lines(methods: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """The lines of two users' methods can be equal by chance."""
+    lines: dict[str, dict[str, Any]] = {}
+    for method in dict.fromkeys(methods):
+        line, used = line_style(method), [line_style(name)["color"] for name in methods]
+        if line in lines.values():
+            used += [each["color"] for each in lines.values()]
+            line["color"] = min(COLOURS, key=used.count)
+        lines[method] = line
+    return lines
+
+
+def _colours(details: Sequence[Mapping[str, Any]]) -> list[str]:
+    """From dark to light if one number varies; otherwise as unlike as can be."""
+    from matplotlib import colormaps, colors
+
+    values = [value for each in details for value in each.values()]
+    ordered = len(values) == len(details) and all(type(value) in (int, float) for value in values)
+    if not ordered and len(details) <= len(COLOURS):
+        return list(COLOURS[: len(details)])
+    ranks = np.argsort(np.argsort(values)) if ordered else np.arange(len(details))
+    return list(map(colors.to_hex, colormaps["viridis"](0.85 * ranks / ranks.max())))
+
+
+def _shades(colour: str, count: int) -> list[str]:
+    from matplotlib.colors import to_hex, to_rgb
+
+    rgb = np.array(to_rgb(colour))
+    lighter = np.linspace(-0.4 if rgb.any() else 0, 0.45, count)
+    return [to_hex(tuple(rgb + share * (1 - rgb if share > 0 else rgb))) for share in lighter]
 
 
 def paper_style() -> AbstractContextManager[None]:

@@ -1,11 +1,13 @@
 """Several traces, each with the configuration that gave it, and their tables."""
 
 import dataclasses
+import itertools
 import json
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -17,6 +19,9 @@ from mgadsgd_jax.results.goals import Goal, warn_once
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# The columns that every table has, each with the name that it takes if a user's has its own.
+CONSTANTS = {"n": "network_n", "beta": "network_beta", "kappa": "problem_kappa"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,6 +36,13 @@ class Cell:
     def config(self) -> dict[str, Any]:
         """The columns that name this cell in a table."""
         return {"method": self.trace.method, **self.setting, **self.options}
+
+    def constant(self, name: str) -> float | None:
+        """One of `CONSTANTS`, without the last digits, in which equal ones may differ."""
+        if name == "n":
+            return jax.tree.leaves(self.trace.x)[0].shape[1]
+        value = getattr(self.trace.origin, name)
+        return value and float(f"{value:.{15 if name == 'beta' else 12}g}")
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -64,10 +76,9 @@ class Results:
 
         A list stands for any of its values. A value that no cell has is refused.
         """
-        cells, configs = self.cells, [cell.config for cell in self]
+        kept = np.ones(len(self), bool)
         for name, given in values.items():
-            choose("column", name, dict.fromkeys(key for config in configs for key in config))
-            present = [config.get(name) for config in configs]
+            present = self.column(name)
             given = given.tolist() if isinstance(given, np.ndarray) else given
             several = isinstance(given, list | tuple | set | range) and given not in present
             wanted = list(given) if several else [given]
@@ -75,8 +86,8 @@ class Results:
                 if value not in present:
                     choose(name, value, dict.fromkeys(str(v) for v in present if v is not None))
                     raise InputError(f"{name} holds numbers, not text such as {value!r}")
-            cells = tuple(cell for cell in cells if cell.config.get(name) in wanted)
-        return Results(cells)
+            kept &= [value in wanted for value in present]
+        return Results(tuple(itertools.compress(self.cells, kept)))
 
     def with_timing(self, timing: Timing | None) -> "Results":
         """The same results, with their costs in simulated seconds too."""
@@ -183,18 +194,42 @@ class Results:
         names = dict.fromkeys(name for cell in self for name in cell.setting)
         return [name for name in names if len({repr(cell.setting.get(name)) for cell in self}) > 1]
 
+    def constants(self) -> dict[str, str]:
+        """The columns for n, β and κ, and which each is. A name of the user's own comes first."""
+        taken = {name for cell in self for name in (*cell.config, *cell.trace.scalars)}
+        columns = {}
+        for constant, longer in CONSTANTS.items():
+            name = longer if constant in taken else constant
+            while name in taken:
+                name += "_"
+            columns[name] = constant
+        return columns
+
+    def column(self, name: str) -> list[Any]:
+        """Each cell's value of a setting, an option, n, β or κ; None where it has none."""
+        configs, constants = [cell.config for cell in self], self.constants()
+        named = dict.fromkeys(key for config in configs for key in config)
+        if name in named:
+            return [config.get(name) for config in configs]
+        constants |= {longer: constant for constant, longer in CONSTANTS.items()}
+        choose("column", name, named | constants)
+        return [cell.constant(constants[name]) for cell in self]
+
     def _stack(self, columns_of: Callable[[Trace], Mapping[str, object]]) -> "pd.DataFrame":
         import pandas as pd
 
         if not self.cells:
             return pd.DataFrame()
         named = dict.fromkeys(name for cell in self for name in cell.config)
-        frames = [
-            pd.DataFrame({**cell.config, "label": cell.trace.label, **columns_of(cell.trace)})
-            for cell in self
-        ]
+        constants, frames = self.constants(), []
+        for cell in self:
+            known = {name: cell.constant(constant) for name, constant in constants.items()}
+            known = {name: np.nan if value is None else value for name, value in known.items()}
+            columns = {**cell.config, "label": cell.trace.label, **columns_of(cell.trace), **known}
+            frames.append(pd.DataFrame(columns))
         table = pd.concat(frames, ignore_index=True)
-        return table[[*named, *(name for name in table if name not in named)]]
+        between = [name for name in table if name not in named and name not in constants]
+        return table[[*named, *between, *constants]]
 
 
 def _describe(

@@ -35,18 +35,22 @@ class Goal:
         flag("maximize", self.maximize)
         vars(self)["target"] = checked_target(self.target, self.metric)
 
-    def costs(self, trace: Trace, seeds: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """For each seed, or for those at these places, the cost of reaching the target, or ∞."""
+    def costs(self, trace: Trace) -> np.ndarray:
+        """For each seed, the cost of reaching the target, or ∞."""
+        return self.costs_among(trace, np.arange(len(trace.seeds))[None])[0]
+
+    def costs_among(self, trace: Trace, draws: np.ndarray) -> np.ndarray:
+        """The same for each row of `draws`, as if the run had had the seeds at those places."""
         assert self.target is not None
-        values, costs = trace.curve(self.metric)[seeds].astype(float), trace.cost(self.unit)
-        diverged = trace.diverged[seeds]
+        values, lost = trace.curve(self.metric).astype(float), trace.diverged[draws]
         if self.rule == "mean":
-            values = values.mean(0, keepdims=True)
+            values = np.array([values[some].mean(0) for some in draws])
         level = self.target * (values[:, :1] if self.relative else 1)
         there = values >= level if self.maximize else values <= level
         if self.rule == "mean":
-            there = np.logical_and.accumulate(there[:, ::-1], 1)[:, ::-1] & ~diverged.any()
-        return np.where(there.any(1) & ~diverged, costs[there.argmax(1)], np.inf)
+            there = np.logical_and.accumulate(there[:, ::-1], 1)[:, ::-1] & ~lost.any(1)[:, None]
+        costs = np.where(there.any(1), trace.cost(self.unit)[there.argmax(1)], np.inf)
+        return np.where(lost, np.inf, costs[:, None] if self.rule == "mean" else costs[draws])
 
     def score(self, trace: Trace) -> tuple[float, ...]:
         """Less is better. Of two runs that miss the target, the one that ends nearer wins."""

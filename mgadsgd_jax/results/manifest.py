@@ -10,11 +10,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.base.units import Timing
+from mgadsgd_jax.driver import Trace
+from mgadsgd_jax.driver.origin import Origin
 from mgadsgd_jax.results import chunks
 from mgadsgd_jax.results.atomic import write_atomically
 
 _PARTS = ("setting", "options", "conditions", "recipe")
-_OPTIONAL = ("functions", "tracer", "timing")
+_OPTIONAL = ("functions", "tracer", "timing", "constants")
 EARLIER = "an earlier release"  # the `tracer` of an entry from format version 1 or 2
 
 
@@ -34,6 +37,7 @@ class Entry:
     tracer: str = ""  # digests of programs can be compared only if this is the same
     stored_as: str | None = None
     timing: dict[str, float] | None = None  # it decides only the seconds, which are not stored
+    constants: dict[str, float | None] = dataclasses.field(default_factory=dict)  # β and κ
     users_problem: bool = False  # it is not stored
 
     @cached_property
@@ -50,6 +54,14 @@ class Entry:
     def label(self) -> str:
         """What tables know it by."""
         return short_digest([self.setting, self.recipe["method"], self.options])
+
+    def completed(self, chunk: Trace) -> Trace:
+        """With what only the manifest holds."""
+        kappa, beta = map(self.constants.get, ("kappa", "beta"))
+        log_records = self.conditions.get("records") == "log"
+        origin = Origin(self.setting.get("graph"), kappa, beta, log_records)
+        timing = Timing(**self.timing) if self.timing else None
+        return dataclasses.replace(chunk, origin=origin, timing=timing)
 
     def shares_conditions(self, stored: "Entry") -> bool:
         """Earlier releases mixed a user's loss into the hash of the data, which now differs."""
@@ -107,4 +119,5 @@ def _entry(cell: dict[str, Any], version: int) -> Entry:
         if "metrics" in conditions:  # a digest followed their names
             conditions["metrics"] = conditions["metrics"][:-1]
     content = conditions, recipe, functions, tracer
-    return Entry(setting, options, *content, stored_as=cell["id"], timing=cell.get("timing"))
+    constants = {name: v and float(v) for name, v in dict(cell.get("constants", {})).items()}
+    return Entry(setting, options, *content, cell["id"], cell.get("timing"), constants)

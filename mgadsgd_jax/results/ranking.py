@@ -33,9 +33,7 @@ class _Run:
             0 if self.lost else self.final * (-1 if goal.maximize else 1),
         )
         if self.cost < math.inf:  # by the rule "mean" a seed has no cost of its own
-            self.costs = np.array(
-                [goal.costs(trace, some).mean() for some in resamples(len(self.finals))]
-            )
+            self.costs = goal.costs_among(trace, resamples(len(self.finals))).mean(1)
 
     def score(self) -> tuple[float, float, float]:
         if self.goal.target is None:

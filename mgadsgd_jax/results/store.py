@@ -8,7 +8,6 @@ from functools import cached_property
 from pathlib import Path
 
 from mgadsgd_jax.base.errors import InputError
-from mgadsgd_jax.base.units import Timing
 from mgadsgd_jax.driver import Trace
 from mgadsgd_jax.results import checkpoints, chunks, comparison
 from mgadsgd_jax.results.atomic import PARTIAL, write_atomically
@@ -114,10 +113,10 @@ class Store:
 
     def read(self, entry: Entry, *, repair: bool = False) -> list[Trace]:
         """An entry's whole chunks. A damaged one is named and, for `repair`, set aside."""
-        traces, timing = [], Timing(**entry.timing) if entry.timing else None
+        traces = []
         for path in self._paths(entry):
             try:
-                traces.append(chunks.decode(path.read_bytes(), path).with_timing(timing))
+                traces.append(entry.completed(chunks.decode(path.read_bytes(), path)))
             except chunks.DamagedChunk as damage:
                 remedy = "running it again" if repair else "left out; repeat the sweep to mend it"
                 warnings.warn(f"{damage}: {remedy}", RuntimeWarning, stacklevel=2)

@@ -21,6 +21,7 @@ from mgadsgd_jax.driver.api import floor_message, progress_bar
 from mgadsgd_jax.driver.extras import Extras
 from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.driver.memory import TooLarge
+from mgadsgd_jax.driver.origin import Origin
 from mgadsgd_jax.driver.processes import agreed, agreed_bytes, leads, spans_processes
 from mgadsgd_jax.results import Cell, Results, chunks
 from mgadsgd_jax.results.checkpoints import EVERY_SECONDS, Checkpoint, unfinished
@@ -88,7 +89,11 @@ def execute(tasks: Sequence[Task], seeds: np.ndarray, key: jax.Array, how: Runni
                 if checkpoint:
                     checkpoint.remove()
     traces = [
-        chunks.join(parts, seeds).with_timing(task.plan.context.budget.timing)
+        dataclasses.replace(
+            chunks.join(parts, seeds),
+            timing=task.plan.context.budget.timing,
+            origin=Origin.of(task.plan),
+        )
         for parts, task in zip(done, tasks, strict=True)
     ]
     _warn(tasks, traces)

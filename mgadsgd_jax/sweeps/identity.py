@@ -1,5 +1,6 @@
 """What a stored result is known by: everything that can change its numbers."""
 
+import dataclasses
 import hashlib
 import json
 import uuid
@@ -17,6 +18,7 @@ from mgadsgd_jax.base.keys import is_key
 from mgadsgd_jax.base.types import PyTree
 from mgadsgd_jax.core.plan import Memo, Plan
 from mgadsgd_jax.driver.job import Job
+from mgadsgd_jax.driver.origin import Origin
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.parts.schedules import Decay
 from mgadsgd_jax.results.chunks import versions
@@ -26,9 +28,13 @@ VALUES_AT_ONCE = 2**20
 
 
 def entries_of(jobs: Sequence[Job], settings: Sequence[dict[str, Any]]) -> list[Entry]:
-    """For jobs of one plan each."""
-    memo = Memo()
-    return [entry_of(*pair, memo) for pair in zip(jobs, settings, strict=True)]
+    """To store jobs of one plan each."""
+    memo, entries = Memo(), []
+    for job, setting in zip(jobs, settings, strict=True):
+        origin = Origin.of(job.plan)
+        constants = {"beta": origin.beta, "kappa": origin.kappa}
+        entries.append(dataclasses.replace(entry_of(job, setting, memo), constants=constants))
+    return entries
 
 
 def entry_of(job: Job, setting: dict[str, Any], memo: Memo) -> Entry:

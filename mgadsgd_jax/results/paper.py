@@ -1,0 +1,196 @@
+"""`paper_table`: results as a table that needs no hand work."""
+
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mgadsgd_jax.base.errors import choose
+from mgadsgd_jax.driver import Trace
+from mgadsgd_jax.results import digits, names
+from mgadsgd_jax.results.collection import Results
+from mgadsgd_jax.results.comparison import Comparison
+from mgadsgd_jax.results.estimates import Estimate, cost_to_target, final_value, goal_of
+from mgadsgd_jax.results.goals import Goal
+from mgadsgd_jax.results.tables import Column, Entry, Table, rounded
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ABSENT = Entry("–")
+
+
+def paper_table(
+    results: Results | Trace | Iterable[Trace],
+    columns: Sequence[str] = (),
+    *,
+    extra: Mapping[str, Sequence[Any]] | None = None,
+    **goal: Any,
+) -> Table:
+    """A row for each cell, with titles, one number format in a column, ± and the best in bold.
+
+    It shows what varies, and the final value. Cells compete with those of the same problem,
+    network and budget, if there are any. A comparison gives its ranking.
+
+    Args:
+        columns: more columns of `summary()`, such as "n", "beta", "kappa" or "final_consensus".
+        extra: columns of your own, by name, each with a value for every cell.
+        goal: `metric`, `maximize`, `target`, `unit`, `relative` and `rule`, as for
+            `cost_to_reach`. A target adds the cost of reaching it.
+    """
+    import pandas as pd
+
+    results = Results.of(results)
+    deciding = goal_of(results, goal)
+    summary = results.summary(**vars(deciding))
+    if extra:
+        summary = summary.assign(**pd.DataFrame(dict(extra), index=summary.index))
+    if isinstance(results, Comparison):
+        layout = _Layout.of_a_ranking(results, deciding, summary)
+    else:
+        layout = _Layout.of_cells(results, deciding, summary)
+    for name in [*([columns] if isinstance(columns, str) else columns), *(extra or {})]:
+        layout.add(choose("column", name, summary))
+    if summary["diverged"].any():
+        layout.add("diverged")
+    return layout.table()
+
+
+class _Layout:
+    """Columns are collected in the cells' order, by the name that the summary has for them."""
+
+    def __init__(self, results: Results, goal: Goal, numbers: "pd.DataFrame") -> None:
+        self.results, self.goal, self.numbers = results, goal, numbers
+        self.metric = names.metric_of(results, goal)
+        self.groups = [list(range(len(results)))]
+        self.columns: dict[str, Column] = {}
+        self.notes = [f"Over {names.seeds_of(results)}."]
+
+    @staticmethod
+    def of_cells(results: Results, goal: Goal, summary: "pd.DataFrame") -> "_Layout":
+        layout, places = _Layout(results, goal, summary), names.places(results)
+        groups: dict[str, list[int]] = {}
+        for row, place in enumerate(places):
+            groups.setdefault(repr(place), []).append(row)
+        if len(groups) < len(results):
+            layout.groups = list(groups.values())
+        for name in places[0]:
+            layout.add_setting(name, [place[name] for place in places])
+        layout.columns["method"] = Column("Method", _texts(names.titles(results)))
+        for name in dict.fromkeys(key for each in names.differences(results) for key in each):
+            if name not in places[0]:
+                layout.add_setting(name, results.column(name))
+        finals = layout.finals(layout.metric)
+        layout.add_final(layout.metric, layout.least(finals, goal.maximize))
+        if goal.target is not None:
+            costs = [cost_to_target(cell.trace, goal) for cell in results]
+            layout.add_cost(costs, layout.least(costs), "median")
+            if goal.rule == "first":
+                counts = zip(summary["reached"], summary["seeds"], strict=True)
+                reached = _texts(f"{some} of {seeds}" for some, seeds in counts)
+                layout.columns["reached"] = Column("Reached", reached, right=True)
+        layout.notes += ["The best is in bold."] * (len(results) > 1)
+        return layout
+
+    @staticmethod
+    def of_a_ranking(results: Comparison, goal: Goal, summary: "pd.DataFrame") -> "_Layout":
+        ranking = dataclasses.replace(results, goal=goal).ranking()
+        order = [results.entrants.index(entrant) for entrant in ranking["entrant"]]
+        ranking = ranking.set_axis(order).sort_index()
+        numbers = ranking.join(summary[[name for name in summary if name not in ranking]])
+        layout, ranks = _Layout(results, goal, numbers), ranking["rank"].tolist()
+        layout.groups = [order]
+        shared = [f"{rank}{'=' * (ranks.count(rank) > 1)}" for rank in ranks]
+        layout.columns["rank"] = Column("Rank", _texts(shared))
+        layout.columns["method"] = Column("Method", _texts(names.titles(results)))
+        best = [rank == 1 for rank in ranks]
+        if goal.target is not None:
+            costs = list(map(Estimate._make, ranking[["score", "ci_low", "ci_high"]].to_numpy()))
+            layout.add_cost(costs, best, "mean")
+            if any(math.isfinite(cost.value) for cost in costs):
+                best = [False] * len(results)
+        layout.add_final(layout.metric, best)
+        layout.notes += ["In bold: no other method is clearly better."]
+        return layout
+
+    def finals(self, metric: str) -> list[Estimate]:
+        return [
+            final_value(cell.trace, metric)
+            if metric == self.metric or metric in cell.trace.scalars
+            else Estimate(math.nan)
+            for cell in self.results
+        ]
+
+    def least(self, estimates: Sequence[Estimate], maximize: bool = False) -> list[bool]:
+        """Whether each is the best of its group."""
+        values = np.array([each.value for each in estimates]) * (-1 if maximize else 1)
+        values[~np.isfinite(values)] = np.inf
+        best = np.zeros(len(values), bool)
+        for rows in self.groups:
+            best[rows] = (values[rows] == values[rows].min()) & (len(rows) > 1)
+        return best.tolist()
+
+    def add(self, name: str) -> None:
+        metric = name.removeprefix("final_")
+        if name in self.columns:
+            return
+        if metric != name and any(metric in cell.trace.scalars for cell in self.results):
+            self.add_final(metric, [False] * len(self.results))
+        else:
+            self.add_setting(name, self.numbers[name].tolist())
+
+    def add_setting(self, name: str, values: Sequence[Any]) -> None:
+        """Or any other column whose values have no interval."""
+        values = [None if value != value else value for value in values]
+        present = [value for value in values if value is not None]
+        numeric = all(type(value) in (int, float) for value in present)
+        is_beta = self.results.constants().get(name) == "beta"
+        form = (
+            (digits.for_beta if is_beta else digits.for_settings)(present) if numeric else rounded
+        )
+        entries = [ABSENT if value is None else Entry(form(value), numeric) for value in values]
+        self.columns[name] = Column(rounded(names.heading(self.results, name)), entries, numeric)
+
+    def add_final(self, metric: str, best: Sequence[bool]) -> None:
+        finals, entries = self.finals(metric), []
+        form, spread = digits.for_results(finals, best), any(map(digits.has_width, finals))
+        for cell, (value, _, high), bold in zip(self.results, finals, best, strict=True):
+            if not math.isfinite(value):
+                entries.append(Entry("diverged") if cell.trace.diverged.any() else ABSENT)
+            else:
+                error = f" ± {form(high - value)}" if spread and math.isfinite(high) else ""
+                entries.append(Entry(form(value) + error, True, bold))
+        heading = rounded("Final " + names.words(metric))
+        self.columns[f"final_{metric}"] = Column(heading, entries, right=True)
+        self.notes += ["A final value is the mean ± its 95% interval."] * spread
+
+    def add_cost(self, costs: Sequence[Estimate], best: Sequence[bool], centre: str) -> None:
+        form, spread = digits.for_results(costs, best), any(map(digits.has_width, costs))
+        entries = [
+            Entry(form(value) + f" [{form(low)}, {form(high)}]" * (spread and low >= 0), True, bold)
+            if math.isfinite(value)
+            else Entry("not reached")
+            for (value, low, high), bold in zip(costs, best, strict=True)
+        ]
+        unit, target = self.goal.unit, names.target_of(self.results, self.goal)
+        self.columns[f"{unit}_to_target"] = Column(f"{unit.title()} to target", entries, right=True)
+        who = "the seeds' mean stays at" if self.goal.rule == "mean" else "a seed first reaches"
+        cost = "The cost" if self.goal.rule == "mean" else f"The {centre} cost"
+        interval = ", with its 95% interval" * spread
+        self.notes += [f"{cost} is that until {who} {target}{interval}."]
+
+    def table(self) -> Table:
+        order = [row for rows in self.groups for row in rows]
+        columns = [
+            column._replace(entries=[column.entries[row] for row in order])
+            for column in self.columns.values()
+        ]
+        breaks = np.cumsum([len(rows) for rows in self.groups[:-1]]).tolist()
+        note = rounded(" ".join(dict.fromkeys(self.notes)))
+        return Table(self.numbers.iloc[order], columns, note, breaks)
+
+
+def _texts(texts: Iterable[str]) -> list[Entry]:
+    return [Entry(rounded(text)) for text in texts]
