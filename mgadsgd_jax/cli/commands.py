@@ -28,6 +28,16 @@ CHECKPOINT_EVERY = click.option(
     metavar="SECONDS",
     help="How often work under way is saved (default: 60).",
 )
+PLAIN = click.option(
+    "--plain", is_flag=True, help="Take the slow, literal path, to check the tuned one."
+)
+
+
+def _methods(defaults: tuple[str, ...]) -> Any:
+    summary = f"May be repeated (default: {', '.join(defaults)})."
+    return click.option(
+        "--method", "specs", multiple=True, metavar="NAME[:key=value,...]", help=summary
+    )
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -37,16 +47,10 @@ def mgadsgd() -> None:
 
 
 @mgadsgd.command()
-@click.option(
-    "--method",
-    "specs",
-    multiple=True,
-    metavar="NAME[:key=value,...]",
-    help=f"May be repeated (default: {', '.join(flags.DEFAULT_METHODS)}).",
-)
+@_methods(flags.DEFAULT_METHODS)
 @click.option("--out", type=FOLDER, metavar="DIR", help="Default: a new folder in results/.")
 @click.option("--overwrite", is_flag=True, help="Replace the results that --out holds.")
-@click.option("--plain", is_flag=True, help="Take the slow, literal path, to check the tuned one.")
+@PLAIN
 @click.option("--target", type=float, metavar="GAP", help="Stop once every seed has reached it.")
 @CHECKPOINT_EVERY
 @IMPORT
@@ -64,6 +68,31 @@ def run(arguments: list[str], **values: Any) -> int:
         from mgadsgd_jax.cli import running
 
         running.run(processes, **values)
+
+    return processes.carry_out(work, arguments)
+
+
+@mgadsgd.command()
+@_methods(flags.COMPARED_METHODS)
+@click.option("--out", type=FOLDER, metavar="DIR", help="Default: a folder in results/.")
+@click.option("--overwrite", is_flag=True, help="Replace another comparison that --out holds.")
+@PLAIN
+@CHECKPOINT_EVERY
+@IMPORT
+@flags.options(flags.COMPARING)
+@cluster.flags
+@click.pass_obj
+def compare(arguments: list[str], **values: Any) -> int:
+    """Tune every method alike, and rank them on fresh seeds. The same command again resumes.
+
+    Options that you give a method are held, and its others are searched.
+    """
+    processes = cluster.from_flags(values)
+
+    def work() -> None:
+        from mgadsgd_jax.cli import comparing
+
+        comparing.compare(processes, **values)
 
     return processes.carry_out(work, arguments)
 

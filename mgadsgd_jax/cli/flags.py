@@ -17,6 +17,8 @@ SWEEP_METHODS = ("mgadsgd", "tracked", "dsgd")  # of a file that names none
 DEFAULT_METHODS = (*SWEEP_METHODS, "damped")
 PROXIMAL_METHODS = ("pg-extra", "nids", "exact-diffusion:batch=full")  # the default with --l1
 DIRECTED_METHODS = ("sgp", "push-diging", "push-pull")  # the default on a directed network
+COMPARED_ROUNDS = 1000  # each of many trials has this budget
+COMPARED_METHODS = ("mgadsgd", "dsgd", "dsgt", "exact-diffusion", "d-masg", "qg-dsgdm")
 DEFAULTS: dict[str, str | int] = {
     "data": "digits",
     "graph": "ring:32",
@@ -71,6 +73,23 @@ WHOLE = _table(
 READING_DATA, READING_GRAPHS = _table(*DATA_OPTIONS), _table(*GRAPH_OPTIONS)
 SWEPT = (*PROBLEM, *GRAPH, *CHANGES, *BUDGET, *READING_GRAPHS, *READING_DATA)
 ALL = (*PROBLEM, *GRAPH, *CHANGES, *BUDGET, *WHOLE, *READING_GRAPHS, *READING_DATA)
+# Those of `mgadsgd compare`.
+DECIDING = _table(
+    ("metric", str, "What decides: gap (the default), distance, node_gap, gradient_norm, ..."),
+    ("target", float, "Rank by the cost of reaching this value, and not by the final one."),
+    ("relative", bool, "The target is a share of the value at the start."),
+    ("unit", str, "In which that cost is counted (default: rounds)."),
+    ("rule", str, "mean (the default): the seeds' mean stays at the target; or first."),
+)
+SEARCHING = _table(
+    ("trials", int, "The settings that each method may try (default: 60)."),
+    ("trial_seeds", int, "The seeds of each trial (default: 4)."),
+    ("batch", str, "For all methods: a number, full, or sampled for anything but full."),
+)
+COMPARING = tuple(
+    flag._replace(help=flag.help.replace(str(DEFAULT_ROUNDS), str(COMPARED_ROUNDS)))
+    for flag in (*DECIDING, *SEARCHING, *ALL)
+)
 
 
 def options(flags: Iterable[Flag]) -> Callable[[Command], Command]:

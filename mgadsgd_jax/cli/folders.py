@@ -11,7 +11,7 @@ from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.results import checkpoints
 from mgadsgd_jax.results.locks import is_locked
-from mgadsgd_jax.results.manifest import Entry
+from mgadsgd_jax.results.manifest import Entry, short_digest
 from mgadsgd_jax.results.store import Store
 from mgadsgd_jax.sweeps import reuse
 
@@ -68,6 +68,11 @@ def _left_unfinished(store: Store, jobs: Sequence[Job], entries: list[Entry]) ->
         if saved == seeds.tolist() and reuse.Repetition(store, jobs[0]).reaches(ids, saved, 0):
             return [dataclasses.replace(entries[0], stored_as=ids[0]), *entries[1:]]
     return None
+
+
+def for_a_comparison(command: object) -> Path:
+    """Named after the command, so that the same one goes on where it stopped."""
+    return Path("results", f"compare-{short_digest(command)[:6]}")
 
 
 def default_folder(entries: Sequence[Entry], seeds: np.ndarray) -> Path:

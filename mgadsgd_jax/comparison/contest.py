@@ -57,7 +57,7 @@ def records_for(goal: Goal, budget: Budget) -> Recording:
 
 @dataclasses.dataclass
 class Contest:
-    """The fields after `how` are the arguments of `mg.compare`."""
+    """What `mg.compare` and `mgadsgd compare` have in common."""
 
     scenario: Scenario
     goal: Goal
@@ -67,6 +67,7 @@ class Contest:
     trials: int = TRIALS
     trial_seeds: int = TRIAL_SEEDS
     batch: Any = None
+    overwrite: bool = False  # another comparison in the folder
 
     def __post_init__(self) -> None:
         self.trials, self.batch = whole("trials", self.trials), batches.checked(self.batch)
@@ -167,7 +168,7 @@ class Contest:
         job = Job([plan], self.seeds, self.key, extras=self._extras)
         conditions = entry_of(job, {}, Memo()).conditions | vars(self.goal)
         with store.locked():
-            comparison.claim(self._out, conditions)
+            comparison.claim(self._out, conditions, self.overwrite)
             yield
 
     def _on_fresh_seeds(self, entrant: str, winner: Method) -> tuple[Cell, str]:

@@ -1,20 +1,24 @@
 """The outcomes of a comparison's trials so far. The search is repeatable, so these resume it."""
 
+import dataclasses
 import json
 import uuid
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
+import jax
 from jax.sharding import Mesh
 
+from mgadsgd_jax.base.fingerprints import digest
 from mgadsgd_jax.comparison.judging import Outcome
 from mgadsgd_jax.core.plan import Memo
 from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.driver.processes import agreed_bytes, leads
+from mgadsgd_jax.parts.method import Method
 from mgadsgd_jax.results.atomic import write_atomically
 from mgadsgd_jax.results.manifest import short_digest
-from mgadsgd_jax.sweeps.identity import entry_of
+from mgadsgd_jax.sweeps.identity import entry_of, portable
 
 FILE, FORMAT_VERSION = "journal.json", 1
 
@@ -42,7 +46,11 @@ class Journal(dict[str, Outcome]):
         """What a stored cell is known by, and the terms on which the trial is judged."""
         if self._path is None:
             return uuid.uuid4().hex
-        return short_digest([entry_of(job, {}, self._memo).identity, terms])
+        # The parameters stand in for the options, since reading a schedule's values is slow.
+        plan, numbers = job.plan, digest(map(portable, jax.tree.leaves(job.plan.recursion)))
+        bare = dataclasses.replace(plan, method=Method(plan.method.definition, {}))
+        entry = entry_of(dataclasses.replace(job, plans=[bare]), {}, self._memo)
+        return short_digest([entry.identity, plan.method.label, numbers, terms])
 
     def add(self, outcomes: Mapping[str, Outcome]) -> None:
         self.update(outcomes)

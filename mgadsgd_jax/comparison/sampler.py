@@ -1,8 +1,9 @@
 """Choosing the next trials from the outcomes so far. It sees coordinates only, and no method."""
 
+import functools
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,6 +19,25 @@ Order = tuple[float, ...]  # as `Outcome.order`
 AT_ONCE = 4  # trials in a batch; no machine changes it, so that all make the same search
 REFUSED: Order = (LOST + 1,)
 CANDIDATES = 800
+
+
+def _on_one_thread(function: Callable[..., list[Point]]) -> Callable[..., list[Point]]:
+    """BLAS's threads slow such small matrices down, and their number could change the rounding."""
+
+    @functools.wraps(function)
+    def limited(*arguments: Any) -> list[Point]:
+        with _libraries().limit(limits=1, user_api="blas"):
+            return function(*arguments)
+
+    return limited
+
+
+@functools.cache
+def _libraries() -> Any:
+    import scipy.linalg  # noqa: F401, so that its BLAS is found
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 class Sampler:
@@ -49,6 +69,7 @@ class Sampler:
         self._orders |= orders
         self._names |= {self._name(point) for point in orders}
 
+    @_on_one_thread
     def leaders(self, count: int) -> list[Point]:
         """The best that have been tried, with luck taken out, and no two of them much alike."""
         found: list[Point] = []
@@ -95,6 +116,7 @@ class Sampler:
             shares = qmc.LatinHypercube(len(self._axes), rng=self._random).random(count)
             yield self._best() + 1.5 * (2 * shares - 1)
 
+    @_on_one_thread
     def _refining(self, progress: float) -> list[Point]:
         """Trials keep their distance from one another, and less of it as the search goes on."""
         from scipy.spatial.distance import cdist

@@ -51,13 +51,14 @@ class Search:
             finalists = list(dict.fromkeys(finalists + self._explore(report)))
         if len(finalists) > 1 and any(trial.plan.random for trial in finalists):
             sets = range(self._sets, self._sets + SETS_IN_THE_FINAL)
-            outcomes = self._track.run([trial.plan for trial in finalists], sets, None, True)
+            to_the_end = self._track.goal.rule == "mean"
+            outcomes = self._track.run([trial.plan for trial in finalists], sets, None, to_the_end)
             if any(outcome.order[0] < LOST for outcome in outcomes):
                 for trial, outcome in zip(finalists, outcomes, strict=True):
                     trial.confirmed = outcome
-                return
-        while (best := self.best).outcome.status == ARRIVED:  # it may yet leave the target
-            (best.outcome,) = self._track.run([best.plan], range(1), None, True)
+        # One that was stopped at the target may yet leave it, or diverge.
+        while not (best := self.best).confirmed and best.outcome.status == ARRIVED:
+            (best.outcome,) = self._track.run([best.plan], range(1), None, to_the_end=True)
 
     def _explore(self, report: Callable[[int], object]) -> list[Trial]:
         """Returns the most promising."""

@@ -25,7 +25,7 @@ AVERAGES, AVERAGES_FOR_A_TARGET = [False, 0.1, "weighted", 0.8], [False, "weight
 MOST_GROWTH = 16
 MOST_BATCH = 4096  # where no count of rows limits it
 # Each batch and each number of local steps is compiled anew, and so these come further apart.
-FINE, MEDIUM, COARSE = 2**0.125, 2**0.5, 2.0
+FINE, COARSE = 2**0.125, 2.0
 
 
 @dataclasses.dataclass
@@ -118,7 +118,7 @@ class Space:
         if kind != COUNT:
             return axes.Positive(start or 1.0)
         sets_the_batch = name == "depth" and noisy and self.batch != SEARCHED
-        ratio = COARSE if name == "local_steps" else MEDIUM if sets_the_batch else FINE
+        ratio = COARSE if sets_the_batch or name == "local_steps" else FINE
         return axes.count(max(start, 1), MOST_GROWTH * max(start, 2), ratio)
 
     def _batch_axis(self, start: Any) -> Axis:

@@ -20,6 +20,7 @@ from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.driver.loop import parameters_of
 from mgadsgd_jax.driver.outcome import trace_of
 from mgadsgd_jax.driver.processes import agreed_bytes
+from mgadsgd_jax.parts.averaging import Averaged
 from mgadsgd_jax.results.goals import Goal
 from mgadsgd_jax.sweeps.execute import Running
 
@@ -49,6 +50,7 @@ class Track:
         self, plans: Sequence[Plan], sets: range, leader: Outcome | None, to_the_end: bool = False
     ) -> list[Outcome]:
         """On these sets of seeds, which are the same for every method. `leader` is to be beaten."""
+        plans = list(map(_in_the_usual_form, plans))
         first, end = sets.start * self.seeds_each, sets.stop * self.seeds_each
         numbers = FIRST_SEED + np.arange(end + len(self.fresh_seeds))
         seeds = np.setdiff1d(numbers, self.fresh_seeds)[first:end]
@@ -60,7 +62,9 @@ class Track:
                 families.setdefault(plan.family(), []).append(place)
         for places in families.values():
             job = self._job([plans[place] for place in places], seeds)
-            referee = _Referee(job, self.goal, leader, not (to_the_end or job.plan.random))
+            # Under noise, a mean that has stayed at the target for a while may still leave it.
+            may_arrive = not to_the_end and (self.goal.rule == "first" or not job.plan.random)
+            referee = _Referee(job, self.goal, leader, may_arrive)
             self.journal.add(dict(zip((names[p] for p in places), referee.outcomes(), strict=True)))
         return [self.journal[name] for name in names]
 
@@ -68,8 +72,8 @@ class Track:
         """Shaped so that all batches share a program. On a CPU a block holds as few trials as
         will keep the cores busy, so that each can be stopped alone."""
         varying = [isinstance(value, float) for value in parameters_of(plans[0].recursion)[0]]
-        where = self.how.devices, self.how.spread
-        job = Job(plans, seeds, self.key, True, *where, varying=varying, extras=self.extras)
+        where = self.how.tuned, self.how.devices, self.how.spread
+        job = Job(plans, seeds, self.key, *where, varying=varying, extras=self.extras)
         runs = min(len(job.distinct), self.seeds_each)
         most = dataclasses.replace(job, capacity=AT_ONCE * runs)
         if most.placement.platform != "cpu":
@@ -111,6 +115,17 @@ class _Referee:
                 so_far = dataclasses.replace(plan, stops=self._stops[:taken])
                 trace = trace_of(so_far, seeds, curves, None, lost[rows])
                 self._found[place] = judge(trace, self._iterations, *self._terms)
+
+
+def _in_the_usual_form(plan: Plan) -> Plan:
+    """So that trials with noise run side by side however they average: each gets an average, if
+    only one that never begins, and its start is a real number."""
+    recursion = plan.recursion
+    if not plan.context.noisy(recursion.batch):
+        return plan
+    if not isinstance(recursion, Averaged):
+        recursion = Averaged(recursion, plan.iterations, 0.0, batch=recursion.batch)
+    return dataclasses.replace(plan, recursion=recursion.replace(start=float(recursion.start)))
 
 
 def _stops(iterations: int, goal: Goal) -> np.ndarray:

@@ -79,9 +79,9 @@ class Comparison(Results):
         return pd.DataFrame(rows)
 
 
-def claim(folder: Path, conditions: Mapping[str, Any]) -> None:
+def claim(folder: Path, conditions: Mapping[str, Any], overwrite: bool) -> None:
     """Mark the folder as that of a comparison under these conditions, unless it is another's."""
-    if not (folder / FILE).exists():
+    if overwrite or not (folder / FILE).exists():
         _write(folder, {"conditions": conditions})
         return
     stored, now = _stored(folder)["conditions"], json.loads(json.dumps(conditions))

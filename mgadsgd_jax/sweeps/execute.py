@@ -42,6 +42,7 @@ class Running(NamedTuple):
     devices: Sequence[jax.Device] | None = None
     spread: str = "seeds"
     checkpoint_every: float = EVERY_SECONDS
+    tuned: bool = True
 
 
 def execute(tasks: Sequence[Task], seeds: np.ndarray, key: jax.Array, how: Running) -> Results:
@@ -49,7 +50,9 @@ def execute(tasks: Sequence[Task], seeds: np.ndarray, key: jax.Array, how: Runni
     out, every = how.out, positive("checkpoint_every", how.checkpoint_every)
     problems = dict.fromkeys(task.plan.problem for task in tasks)
     extras = {problem: Extras.of(problem, how.x0) for problem in problems}
-    job_of = partial(Job, seeds=seeds, key=key, devices=how.devices, spread=how.spread)
+    job_of = partial(
+        Job, seeds=seeds, key=key, tuned=how.tuned, devices=how.devices, spread=how.spread
+    )
     jobs = [job_of([task.plan], extras=extras[task.plan.problem]) for task in tasks]
     everyone = Mesh(np.array(how.devices or jax.local_devices()), ("all",))
     entries = entries_of(jobs, [task.labels for task in tasks]) if out is not None else []

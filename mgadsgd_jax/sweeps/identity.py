@@ -70,10 +70,10 @@ def _functions(plan: Plan) -> dict[str, str]:
         found |= {"program": program.whole + unique, "records": program.records}
     if not plan.method.definition.built_in:
         spent = plan.context.spent(plan.recursion, plan.stops)
-        numbers = map(_portable, [*jax.tree.leaves(plan.recursion), *spent.values()])
+        numbers = map(portable, [*jax.tree.leaves(plan.recursion), *spent.values()])
         found["method"] = digest([_network_hash(plan.network), *numbers])
     elif numbers_of_yours := _leaves_of_options(plan):
-        found["options"] = digest(map(_portable, numbers_of_yours))
+        found["options"] = digest(map(portable, numbers_of_yours))
     return found
 
 
@@ -94,7 +94,7 @@ def _values(schedule: Decay, iterations: int) -> Iterator[np.ndarray]:
         yield coarse(jax.vmap(schedule)(jax.numpy.asarray(some)))
 
 
-def _portable(leaf: PyTree) -> np.ndarray:
+def portable(leaf: PyTree) -> np.ndarray:
     return coarse(jax.random.key_data(leaf) if is_key(leaf) else leaf)
 
 
