@@ -79,9 +79,10 @@ def test_the_statistical_limit_is_drawn_on_request():
 
 
 def test_only_the_projects_own_figures_say_ours():
-    titles = [mg.methods.tracked().title, "Damped (ours)"]  # the second, as once stored
+    stored = {"tracked": "Tracked (ours)"}  # by the first release
+    titles = {"damped": mg.methods.damped().title, **stored, "mine": "myGT (ours)"}
     ax = Figure().subplots()
-    mg.plot.curves([trace([[2, 1]], title, title) for title in titles], ax=ax)
+    mg.plot.curves([trace([[2, 1]], *pair) for pair in titles.items()], ax=ax)
     names = [text.get_text() for text in ax.get_legend().texts]
-    assert names == ["Tracked", "Damped"]
-    assert [as_ours(as_ours(name)) for name in names] == ["Tracked (ours)", "Damped (ours)"]
+    assert names == ["Damped", "Tracked", "myGT (ours)"]
+    assert [as_ours(as_ours(name)) for name in names[:2]] == ["Damped (ours)", "Tracked (ours)"]

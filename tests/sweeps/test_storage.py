@@ -31,8 +31,9 @@ def contents(folder):
     return {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in files}
 
 
-def assert_same(results, expected):
-    pd.testing.assert_frame_equal(results.table(), expected.table(), rtol=1e-10)
+def assert_same(results, expected, but=()):
+    tables = (each.table().drop(columns=list(but)) for each in (results, expected))
+    pd.testing.assert_frame_equal(*tables, rtol=1e-10)
 
 
 @pytest.fixture
@@ -110,7 +111,8 @@ def test_version_1_resumes_with_the_functions_that_made_it_and_with_no_others(tm
     methods = [*(mg.methods.dsgd(stepsize=step) for step in steps), own.method_of(own.Twice)]
     other = [mg.methods.dsgd(stepsize=drop_at(990))]
     assert_same(long_sweep(other, folder), long_sweep(other, None))
-    assert_same(long_sweep(methods, folder), mg.results.load(released))
+    assert_same(long_sweep(methods, folder), mg.results.load(released), but=["beta", "kappa"])
+    assert mg.results.load(folder).column("kappa") == [3] * 4  # which version 1 did not store
     now = contents(folder / "chunks")
     assert chunks.items() <= now.items()
     assert len(now) == len(chunks) + 1
@@ -276,3 +278,26 @@ def test_version_2_resumes_with_its_bits(tmp_path, runs):
     folder = shutil.copytree(VERSION_1.with_name("version-2"), tmp_path / "old")
     (cell,) = long_sweep([mg.methods.dsgt(stepsize=0.1)], folder)
     assert (cell.trace.bits.tolist(), runs) == ([0, 32_000, 64_000], [])
+
+
+def version_3(out, shrinks=1):
+    """Its sample was written with `shrinks` 0 and then 1, which set a cell aside."""
+    problem = mg.problems.quadratic([[[1.0]], [[2.0]], [[3.0]]], [[1.0], [0.0], [-2.0]], sigma=1.0)
+    options = {"iterations": 8, "seeds": 2, "records": "log", "metrics": ["distance"], "out": out}
+    options["timing"] = mg.Timing(sample=0.5, round=2.0)
+    methods = [mg.methods.dsgd(stepsize=0.1), descent(shrinks)]
+    return mg.sweep(methods, problem, mg.networks.path(3), **options)
+
+
+def test_version_3_opens_whole_and_resumes(tmp_path):
+    sample = VERSION_1.with_name("version-3")
+    stored = mg.results.load(sample)
+    row = stored.summary().iloc[0]
+    assert row[["n", "beta", "kappa", "seconds"]].tolist() == pytest.approx([3, 2 / 3, 3, 20])
+    assert stored.cells[0].trace.origin.log_records
+    assert len(mg.results.load(sample, set_aside=True)) == 1
+    folder = shutil.copytree(sample, tmp_path / "old")
+    chunks = contents(folder / "chunks")
+    assert_same(version_3(folder), stored)
+    assert contents(folder / "chunks") == chunks
+    assert_same(version_3(None), stored)
