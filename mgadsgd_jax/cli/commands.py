@@ -8,8 +8,9 @@ from typing import Any
 import click
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.base.units import COSTS
+from mgadsgd_jax.base.units import UNITS
 from mgadsgd_jax.cli import cluster, flags
+from mgadsgd_jax.cli.help import GroupedHelp
 
 FOLDER = click.Path(path_type=Path)
 FORMATS = ("png", "pdf", "svg")
@@ -46,12 +47,12 @@ def mgadsgd() -> None:
     """Decentralized stochastic optimization: MG-ADSGD and its rivals."""
 
 
-@mgadsgd.command()
+@mgadsgd.command(cls=GroupedHelp)
 @_methods(flags.DEFAULT_METHODS)
 @click.option("--out", type=FOLDER, metavar="DIR", help="Default: a new folder in results/.")
 @click.option("--overwrite", is_flag=True, help="Replace the results that --out holds.")
 @PLAIN
-@click.option("--target", type=float, metavar="GAP", help="Stop once every seed has reached it.")
+@click.option("--target", type=float, metavar="VALUE", help="Stop once every seed has reached it.")
 @CHECKPOINT_EVERY
 @IMPORT
 @flags.options(flags.ALL)
@@ -72,7 +73,7 @@ def run(arguments: list[str], **values: Any) -> int:
     return processes.carry_out(work, arguments)
 
 
-@mgadsgd.command()
+@mgadsgd.command(cls=GroupedHelp)
 @_methods(flags.COMPARED_METHODS)
 @click.option("--out", type=FOLDER, metavar="DIR", help="Default: a folder in results/.")
 @click.option("--overwrite", is_flag=True, help="Replace another comparison that --out holds.")
@@ -85,14 +86,15 @@ def run(arguments: list[str], **values: Any) -> int:
 def compare(arguments: list[str], **values: Any) -> int:
     """Tune every method alike, and rank them on fresh seeds. The same command again resumes.
 
-    Options that you give a method are held, and its others are searched.
+    Options that you give a method are held, and its others are searched. It writes figures,
+    tables and a page, report.html.
     """
     processes = cluster.from_flags(values)
 
     def work() -> None:
         from mgadsgd_jax.cli import comparing
 
-        comparing.compare(processes, **values)
+        comparing.compare(processes, arguments, **values)
 
     return processes.carry_out(work, arguments)
 
@@ -126,13 +128,14 @@ def example() -> None:
 @click.argument("folder", metavar="DIR", type=FOLDER)
 @click.option("--out", type=FOLDER, metavar="DIR", help="Default: DIR/figures.")
 @click.option("--format", "formats", multiple=True, type=click.Choice(FORMATS), default=FORMATS)
-@click.option("--x", multiple=True, type=click.Choice([*COSTS, "iterations"]))
-@click.option("--y", metavar="METRIC", help="gap (the default), worst_gap or consensus.")
+@click.option("--x", multiple=True, type=click.Choice(list(UNITS)))
+@click.option("--timing", metavar="PRICES", help=f"For seconds, as in {flags.TIMING_EXAMPLE}.")
+@click.option("--y", metavar="METRIC", help="Any that was recorded (default: gap).")
 @click.option("--band", type=click.Choice(["ci", "quantiles"]), default="ci")
 @click.option("--where", multiple=True, metavar="KEY=VALUE", help="Draw only these.")
 @click.option("--heatmap", nargs=2, metavar="X Y", help="Draw the final value over these two keys.")
 def plot(**options: Any) -> None:
-    """Draw the stored results of a sweep or a run. --format, --x and --where may be repeated."""
+    """Draw the stored results in a folder. --format, --x and --where may be repeated."""
     from mgadsgd_jax.cli import drawing
 
     drawing.plot(**options)

@@ -1,30 +1,34 @@
 """`mgadsgd compare`: every method tuned alike, and their ranking."""
 
 import dataclasses
+import shlex
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import click
 
 import mgadsgd_jax as mg
+from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.keys import as_key
 from mgadsgd_jax.base.units import UNITS
-from mgadsgd_jax.cli import flags, folders, machine, report
+from mgadsgd_jax.cli import flags, folders, machine, publishing, report
 from mgadsgd_jax.cli.cluster import Cluster
 from mgadsgd_jax.cli.imports import import_files
 from mgadsgd_jax.cli.scenarios import Scenarios
 from mgadsgd_jax.comparison.contest import Contest, records_for
-from mgadsgd_jax.core.measures import Requested
 from mgadsgd_jax.driver.api import seed_numbers
-from mgadsgd_jax.driver.trace import main_metric
 from mgadsgd_jax.results import Comparison
+from mgadsgd_jax.results.chunks import versions
 from mgadsgd_jax.results.goals import Goal
+from mgadsgd_jax.results.tables import Table
 from mgadsgd_jax.sweeps.execute import Running
 from mgadsgd_jax.sweeps.grid import Scenario
 
 
 def compare(
     cluster: Cluster,
+    arguments: Sequence[str],
     specs: tuple[str, ...],
     out: Path | None,
     overwrite: bool,
@@ -34,11 +38,15 @@ def compare(
     imports: tuple[Path, ...],
     **options: Any,
 ) -> None:
-    goal = Goal(**{"rule": "mean"} | flags.given(options, flags.DECIDING))
+    deciding = flags.given(options | {"rule": options["rule"] or "mean"}, flags.DECIDING)
+    goal = Goal(metric=options["metric"], **deciding)
+    if goal.target is None and (idle := sorted(flags.given(options, flags.DECIDING))):
+        raise InputError(f"--{idle[0]} says how a target is reached; add --target, or leave it out")
+    flags.timing_of(options)
     given, search = flags.given(options, flags.ALL), flags.given(options, flags.SEARCHING)
     if str(search.get("batch")).isdecimal():
         search["batch"] = int(search["batch"])
-    values = flags.DEFAULTS | given
+    values: dict[str, Any] = flags.DEFAULTS | given
     if not given.keys() & UNITS.keys():
         values["rounds"] = flags.COMPARED_ROUNDS
     if not imports:  # a mistake is then found before other processes are waited for
@@ -48,12 +56,12 @@ def compare(
     seeds, key = seed_numbers(values["seeds"]), as_key(values["key"])
     scenario = Scenarios(test=values.get("test")).build(values)
     methods = _methods(specs or _defaults(scenario))
-    requested = Requested(worst=values.get("worst", False)).including(goal.metric)
-    scenario = dataclasses.replace(scenario, requested=requested)
     if goal.target is not None and "records" not in given:
         scenario = dataclasses.replace(scenario, records=records_for(goal, scenario.budget))
 
     out = out or folders.for_a_comparison([specs, given, search, vars(goal), plain])
+    if cluster.leads:
+        publishing.check_free(out)
     spread = spread or ("nodes" if cluster.processes > 1 else "seeds")
     how = Running(out, None, cluster.leads, devices, spread, checkpoint_every, not plain)
     contest = Contest(scenario, goal, seeds, key, how, **search, overwrite=overwrite)
@@ -64,8 +72,10 @@ def compare(
     )
     results = contest.run(methods)
     if cluster.leads:
-        _print_ranking(results, scenario)
-        click.echo(f"stored in {out}; `mgadsgd plot` draws that folder")
+        _print(results, ranking := publishing.ranking_of(results, scenario))
+        command = shlex.join(["mgadsgd", *arguments])
+        publishing.write(out, results, scenario, ranking, _settings(contest, values), command)
+        click.echo(f"wrote the figures and tables in {out}; open {out / publishing.PAGE}")
 
 
 def _methods(specs: tuple[str, ...]) -> list[mg.methods.Method]:
@@ -78,23 +88,27 @@ def _defaults(scenario: Scenario) -> tuple[str, ...]:
     return flags.DIRECTED_METHODS if scenario.network.directed else flags.COMPARED_METHODS
 
 
-def _print_ranking(results: Comparison, scenario: Scenario) -> None:
-    goal, ranking = results.goal, results.ranking()
-    metric = goal.metric or main_metric(results.cells[0].trace.metrics)
-    tested = report.with_test_scores(results.summary()[[]], results, [scenario])
-    ranking = ranking.join(tested.set_axis(results.entrants), on="entrant")
-    names = {
-        "rank": "rank",
-        "entrant": "method",
-        "score": f"final {metric}" if goal.target is None else f"{goal.unit} to target",
-        "ci_low": "95% from",
-        "ci_high": "to",
-        **({} if goal.target is None else {"final": f"final {metric}"}),
-        **{name: name.removeprefix("final_").replace("_", " ") for name in tested},
-        "tied_with": "tied with",
-    }
-    report.print_table(ranking[list(names)].rename(columns=names))
-    for row in ranking.itertuples():
+def _print(results: Comparison, ranking: Table) -> None:
+    report.print_table(ranking)
+    for row in ranking.numbers.itertuples():
         click.echo(f"best     {row.setting}" + f"\n         {row.note}" * bool(row.note))
     for entrant, reason in results.skipped.items():
         click.echo(f"skipped  {entrant}: {reason}")
+
+
+def _settings(contest: Contest, values: dict[str, Any]) -> dict[str, str]:
+    """With the defaults, which the command does not show."""
+    scenario, seeds = contest.scenario, len(contest.seeds)
+    problem, network, budget = scenario.problem, scenario.network, scenario.budget
+    constants = {"L": problem.L, "μ": problem.mu, "κ": problem.kappa, "σ²": problem.sigma2}
+    search = {"trials for each method": contest.trials, "seeds for each trial": contest.trial_seeds}
+    search |= {"fresh seeds": seeds} | ({"batch": contest.batch} if contest.batch else {})
+    return {
+        "Problem": f"{problem.description}; {report.spell(constants)}",
+        "Network": f"{network.name}, {network.n:,} nodes, β = {network.beta:.6g}",
+        "Budget": f"{budget.amount:,} {budget.unit} for each node",
+        "Search": report.spell(search),
+        "Flags": ", ".join(f"{name} = {value}" for name, value in values.items()),
+        "Machine": machine.describe(),
+        "Versions": ", ".join(map(" ".join, versions().items())),
+    }

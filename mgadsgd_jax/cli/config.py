@@ -11,7 +11,7 @@ from mgadsgd_jax.cli import flags
 
 T = TypeVar("T")
 _KINDS = {flag.name: flag.kind for flag in flags.ALL} | {"method": str, "out": str}
-_TUNE_KINDS = {"fresh_seeds": int, "target": float, "unit": str, "relative": bool}
+_TUNE_KINDS = {"fresh_seeds": int, "target": float, "unit": str, "relative": bool, "rule": str}
 _SINGLE = {"out", *(flag.name for flag in flags.WHOLE), *_TUNE_KINDS}
 _WORDS = {str: "text in quotes", int: "a whole number", float: "a number", bool: "true or false"}
 # These name a column by its position as well, or answer yes and no.

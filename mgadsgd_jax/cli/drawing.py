@@ -1,4 +1,4 @@
-"""`mgadsgd plot`, and the figure of `mgadsgd run`. Figures are made without a display."""
+"""`mgadsgd plot`, and the other commands' figures. Figures are made without a display."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 import mgadsgd_jax as mg
 from mgadsgd_jax.base.errors import InputError
-from mgadsgd_jax.cli.flags import parse_spec
-from mgadsgd_jax.results import Cell, Results
+from mgadsgd_jax.base.units import TIME
+from mgadsgd_jax.cli.flags import parse_spec, timing_of
+from mgadsgd_jax.results import Cell, Comparison, Results
 
 MOST_CURVES = 24  # in one figure; of more, each method's best is drawn
 
@@ -21,9 +22,12 @@ def plot(
     formats: Sequence[str],
     where: Sequence[str],
     heatmap: tuple[str, str] | None,
+    timing: str | None,
     **options: Any,
 ) -> None:
     results = mg.results.load(folder)
+    if timing is not None or (TIME in options["x"] and not all(c.trace.timing for c in results)):
+        results = results.with_timing(timing_of({"timing": timing, "unit": TIME}))
     for condition in where:
         results = results.select(**_condition(condition))
     if not len(results):
@@ -36,6 +40,9 @@ def plot(
 
     if heatmap:
         _save_heatmap(results, heatmap, options["y"], paths("heatmap"))
+    elif isinstance(results, Comparison):
+        save_curves(results, paths("curves"), **options)
+        save_trials(results, paths("trials"))
     else:
         groups = _by_setting(results)
         for number, (title, group) in enumerate(groups.items(), 1):
@@ -51,19 +58,28 @@ def plot(
 
 def save_curves(results: Results, paths: Sequence[Path], **options: Any) -> None:
     with mg.plot.paper_style():
-        figure = Figure()
-        mg.plot.comparison(results, figure=figure, **options)
-        for path in paths:
-            mg.plot.save(figure, path)
+        mg.plot.comparison(results, figure=(figure := Figure()), **options)
+        _save(figure, paths)
+
+
+def save_trials(results: Comparison, paths: Sequence[Path]) -> None:
+    with mg.plot.paper_style():
+        mg.plot.trials(results, figure=(figure := Figure()))
+        _save(figure, paths)
+
+
+def _save(figure: Figure, paths: Sequence[Path]) -> None:
+    for path in paths:
+        mg.plot.save(figure, path)
+        figure.set_layout_engine("none")  # laying it out takes as long as drawing it
 
 
 def _save_heatmap(
     results: Results, axes: Sequence[str], metric: str | None, paths: Sequence[Path]
 ) -> None:
     with mg.plot.paper_style():
-        ax = mg.plot.heatmap(results, axes[0], axes[1], metric, ax=Figure().subplots())
-        for path in paths:
-            mg.plot.save(ax, path)
+        mg.plot.heatmap(results, axes[0], axes[1], metric, ax=(figure := Figure()).subplots())
+        _save(figure, paths)
 
 
 def _condition(text: str) -> Mapping[str, object]:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import click
 
-from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.base.errors import InputError, choose
+from mgadsgd_jax.base.units import TIME, Timing
 from mgadsgd_jax.formats.graphs.options import OPTIONS as GRAPH_OPTIONS
 from mgadsgd_jax.formats.tables.options import OPTIONS as DATA_OPTIONS
 
@@ -19,6 +20,7 @@ PROXIMAL_METHODS = ("pg-extra", "nids", "exact-diffusion:batch=full")  # the def
 DIRECTED_METHODS = ("sgp", "push-diging", "push-pull")  # the default on a directed network
 COMPARED_ROUNDS = 1000  # each of many trials has this budget
 COMPARED_METHODS = ("mgadsgd", "dsgd", "dsgt", "exact-diffusion", "d-masg", "qg-dsgdm")
+TIMING_EXAMPLE = "sample=1e-6,round=1e-3"
 DEFAULTS: dict[str, str | int] = {
     "data": "digits",
     "graph": "ring:32",
@@ -60,12 +62,15 @@ BUDGET = _table(
     ("samples", int, "Or in samples that a node draws."),
     ("bits", int, "Or in bits that a node sends."),
     ("iterations", int, "Or in iterations."),
+    ("seconds", float, "Or in simulated seconds, which need --timing."),
     ("records", int, f"Points on each curve (default: {DEFAULTS['records']})."),
 )
 # These hold for a whole sweep, so they take no list.
 WHOLE = _table(
     ("test", str, "A data file of held-out rows, on which to report the loss and the accuracy."),
     ("seeds", int, f"How many seeds (default: {DEFAULTS['seeds']})."),
+    ("metric", str, "What to judge by: gap (the default), distance, node_gap, gradient_norm, ..."),
+    ("timing", str, f"The seconds for each sample, round and bit, as in {TIMING_EXAMPLE}."),
     ("key", int, "The number from which all seeds' random numbers derive (default: 0)."),
     ("worst", bool, "Record the worst node's gap; `run` does by default where that is cheap."),
     ("float32", bool, "Compute in float32."),
@@ -75,7 +80,6 @@ SWEPT = (*PROBLEM, *GRAPH, *CHANGES, *BUDGET, *READING_GRAPHS, *READING_DATA)
 ALL = (*PROBLEM, *GRAPH, *CHANGES, *BUDGET, *WHOLE, *READING_GRAPHS, *READING_DATA)
 # Those of `mgadsgd compare`.
 DECIDING = _table(
-    ("metric", str, "What decides: gap (the default), distance, node_gap, gradient_norm, ..."),
     ("target", float, "Rank by the cost of reaching this value, and not by the final one."),
     ("relative", bool, "The target is a share of the value at the start."),
     ("unit", str, "In which that cost is counted (default: rounds)."),
@@ -90,6 +94,7 @@ COMPARING = tuple(
     flag._replace(help=flag.help.replace(str(DEFAULT_ROUNDS), str(COMPARED_ROUNDS)))
     for flag in (*DECIDING, *SEARCHING, *ALL)
 )
+_METAVARS = {"metric": "NAME", "timing": "PRICES", "seconds": "S"}
 
 
 def options(flags: Iterable[Flag]) -> Callable[[Command], Command]:
@@ -103,6 +108,7 @@ def options(flags: Iterable[Flag]) -> Callable[[Command], Command]:
             details: dict[str, Any] = {"is_flag": True} if kind is bool else {"type": kind}
             if kind is int:
                 details = {"type": _whole_number, "metavar": "N"}
+            details["metavar"] = _METAVARS.get(name, details.get("metavar"))
             command = click.option(switch, name, default=None, help=summary, **details)(command)
         return command
 
@@ -113,13 +119,34 @@ def given(values: dict[str, Any], flags: Iterable[Flag]) -> dict[str, Any]:
     return {f.name: values[f.name] for f in flags if values.get(f.name) is not None}
 
 
+def timing_of(values: dict[str, Any]) -> Timing | None:
+    """The prices of --timing, which any use of seconds needs."""
+    if (text := values.get("timing")) is None:
+        if values.get(TIME) is not None or values.get("unit") == TIME:
+            raise InputError(f"seconds need a timing, such as --timing {TIMING_EXAMPLE}")
+        return None
+    try:
+        prices = _options(text, text)
+        for name in prices:
+            choose("price", name, vars(Timing(round=1)))
+        if not any(prices.values()):
+            raise InputError("no price is above 0")
+        return Timing(**prices)
+    except InputError as error:
+        raise InputError(f"timing is written as in {TIMING_EXAMPLE}: {error}") from None
+
+
 def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
     """NAME[:key=value,...] as a name and its options."""
     name, _, rest = spec.partition(":")
     if re.search(r"=\s*decay\s*\(", rest):
         raise InputError(f"{spec!r} holds a schedule; give a number, or call mg.run from Python")
+    return name.strip(), _options(rest, spec)
+
+
+def _options(listed: str, spec: str) -> dict[str, Any]:
     options: dict[str, Any] = {}
-    for part in filter(str.strip, rest.split(",")):
+    for part in filter(str.strip, listed.split(",")):
         key, equals, value = (text.strip() for text in part.partition("="))
         if not equals or key.replace("-", "_") in options:
             raise InputError(
@@ -127,7 +154,7 @@ def parse_spec(spec: str) -> tuple[str, dict[str, Any]]:
                 "with commas between them and a point in decimals"
             )
         options[key.replace("-", "_")] = _literal(value)
-    return name.strip(), options
+    return options
 
 
 def _literal(text: str) -> int | float | bool | str:

@@ -2,12 +2,12 @@
 
 import json
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, SupportsFloat
 
 import click
 
-from mgadsgd_jax.base.units import COUNTED
 from mgadsgd_jax.driver import Trace
 from mgadsgd_jax.results import Results, statistics
 from mgadsgd_jax.results.chunks import versions
@@ -42,18 +42,17 @@ def spell(parameters: Mapping[str, object]) -> str:
 
 
 def print_table(table: "Table | pd.DataFrame") -> None:
-    click.echo(f"\n{Table.of(table)}\n")
+    table = Table.of(table)
+    note = textwrap.fill(table.note, 100) + "\n" * bool(table.note)
+    click.echo(f"\n{table}\n{note}")
 
 
-def with_test_scores(
-    summary: "pd.DataFrame", results: Results, scenarios: Sequence[Scenario]
-) -> "pd.DataFrame":
-    """The summary of these results, with the scores on the test set if there is one."""
-    import pandas as pd
-
+def test_scores(results: Results, scenarios: Sequence[Scenario]) -> dict[str, list[float]]:
+    """Columns with each cell's scores on the test set, if there is one."""
     by_setting = {repr(scenario.labels): scenario for scenario in scenarios}
-    scores = [_test_scores(cell.trace, by_setting[repr(cell.setting)]) for cell in results]
-    return summary.join(pd.DataFrame(scores))
+    rows = [_test_scores(cell.trace, by_setting[repr(cell.setting)]) for cell in results]
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name, math.nan) for row in rows] for name in names}
 
 
 def _test_scores(trace: Trace, scenario: Scenario) -> dict[str, float]:
@@ -87,7 +86,7 @@ def _method(trace: Trace, scenario: Scenario) -> dict[str, object]:
         **{f"final_{name}": _number(each[:, -1].mean()) for name, each in trace.metrics.items()},
         **{name: _number(score) for name, score in _test_scores(trace, scenario).items()},
         "final_gap_interval": [_number(gap["ci_low"]), _number(gap["ci_high"])],
-        **{unit: getattr(trace, unit)[-1].item() for unit in COUNTED},
+        **{unit: getattr(trace, unit)[-1].item() for unit in trace.units},
         "status": trace.status,
         "diverged_seeds": int(trace.diverged.sum()),
         "message": trace.message,

@@ -11,7 +11,7 @@ import numpy as np
 import mgadsgd_jax as mg
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.keys import as_key
-from mgadsgd_jax.base.units import COSTS
+from mgadsgd_jax.base.units import COSTS, TIME
 from mgadsgd_jax.cli import drawing, flags, folders, machine, report
 from mgadsgd_jax.cli.cluster import Cluster
 from mgadsgd_jax.cli.imports import import_files
@@ -26,6 +26,7 @@ from mgadsgd_jax.oracles import Site
 from mgadsgd_jax.results import Cell, Results, checkpoints
 from mgadsgd_jax.results.atomic import write_atomically
 from mgadsgd_jax.results.checkpoints import Checkpoint
+from mgadsgd_jax.results.names import words
 from mgadsgd_jax.results.store import Store
 from mgadsgd_jax.sweeps.grid import Scenario, tasks_of
 from mgadsgd_jax.sweeps.identity import entries_of
@@ -47,6 +48,7 @@ def run(
     **values: Any,
 ) -> None:
     values = flags.DEFAULTS | flags.given(values, flags.ALL)
+    metric, timing = values.get("metric"), flags.timing_of(values)
     defaults = flags.PROXIMAL_METHODS if values.get("l1") else flags.DEFAULT_METHODS
     parsed = list(map(flags.parse_spec, dict.fromkeys(specs or defaults)))
     if not imports:  # a mistake is then found before other processes are waited for
@@ -61,15 +63,17 @@ def run(
     if scenario.network.directed and not specs:
         methods = list(map(mg.methods.get, flags.DIRECTED_METHODS))
     spread = spread or ("nodes" if cluster.processes > 1 else "seeds")
-    extras = Extras.of(scenario.problem, target=target)
+    extras = Extras.of(scenario.problem, target=target, metric=metric)
 
     def jobs_for(worst: bool) -> list[Job]:
-        recording = dataclasses.replace(scenario, requested=Requested(worst=worst))
+        requested = Requested(worst=worst).including(metric)
+        recording = dataclasses.replace(scenario, requested=requested)
         plans = _plans(recording, methods, spare_last=not specs)
         return [Job([p], seeds, key, not plain, devices, spread, extras=extras) for p in plans]
 
     jobs = jobs_for(worst := values.get("worst", True))
-    if "worst" not in values and not all(map(_worst_is_cheap, jobs)):
+    jobs[0].plan.check_metric(metric)
+    if "worst" not in values and metric != "worst_gap" and not all(map(_worst_is_cheap, jobs)):
         methods = methods[: len(jobs)]
         jobs = jobs_for(worst := False)
     if not cluster.leads:
@@ -80,6 +84,7 @@ def run(
 
     about = {"seeds": len(seeds), "key": values["key"], "path": "plain" if plain else "tuned"}
     about["machine"] = machine.describe()
+    about |= {"timing": vars(timing)} if timing else {}
     report.print_scenario(scenario)
     budget = f"{scenario.budget.amount:,} {scenario.budget.unit}"
     click.echo(f"run      {budget}, {len(seeds)} seeds; {about['machine']}, {about['path']} path")
@@ -101,7 +106,7 @@ def run(
                 checkpoint.remove()
         finally:  # an interruption keeps the methods that finished
             if traces:
-                _write(out, scenario, traces, about)
+                _write(out, scenario, traces, about, metric or "gap")
         checkpoints.remove(folders.marker(out, entries, seeds))
 
 
@@ -132,30 +137,34 @@ def _plans(scenario: Scenario, methods: list[mg.methods.Method], spare_last: boo
     return [task.plan for task in tasks]
 
 
-def _write(out: Path, scenario: Scenario, traces: list[mg.Trace], about: dict[str, Any]) -> None:
+def _write(
+    out: Path, scenario: Scenario, traces: list[mg.Trace], about: dict[str, Any], metric: str
+) -> None:
     results = Results(tuple(Cell(scenario.labels, trace.options, trace) for trace in traces))
-    _print_results(results, scenario)
+    _print_results(results, scenario, metric)
     write_atomically(out / "summary.json", report.summary_json(scenario, traces, about))
     mg.results.write_table(results.curves(), out / "curves.csv")
     title = f"{scenario.problem.description}; {scenario.network.name}"
-    drawing.save_curves(results, [out / "curves.png"], title=title)
+    drawing.save_curves(results, [out / "curves.png"], y=metric, title=title)
     click.echo(f"wrote curves.png, curves.csv and summary.json in {out}")
 
 
-def _print_results(results: Results, scenario: Scenario) -> None:
+def _print_results(results: Results, scenario: Scenario, metric: str) -> None:
+    final = f"final_{metric}"
     names = {
         "label": "method",
-        "final_gap": "final gap",
+        final: "",  # it comes first
         "interval": "± 95%",
+        "final_gap": "gap",
         "final_worst_gap": "worst node",
         "final_consensus": "consensus",
         "final_nonzeros": "nonzeros",
         "final_test_loss": "test loss",
         "final_test_accuracy": "test accuracy",
-        **{name: name for name in (*COSTS, "status")},
-    }
-    table = report.with_test_scores(results.summary(), results, [scenario])
-    table["interval"] = table["final_gap_ci_high"] - table["final_gap"]
+        **{name: name for name in (*COSTS, TIME, "status")},
+    } | {final: f"final {words(metric)}"}
+    table = results.summary().assign(**report.test_scores(results, [scenario]))
+    table["interval"] = table[f"{final}_ci_high"] - table[final]
     report.print_table(table[[name for name in names if name in table]].rename(columns=names))
 
 

@@ -9,6 +9,7 @@ import mgadsgd_jax as mg
 from mgadsgd_jax.base.errors import InputError, choose
 from mgadsgd_jax.cli import flags
 from mgadsgd_jax.cli.flags import given, parse_spec
+from mgadsgd_jax.core.measures import Requested
 from mgadsgd_jax.data.dataset import loss_for
 from mgadsgd_jax.networks.specs import is_spec
 from mgadsgd_jax.parts.budget import Budget
@@ -28,7 +29,7 @@ class Scenarios:
 
     def build(self, values: dict[str, Any]) -> Scenario:
         amounts = given(values, flags.BUDGET[:-1]) or {"rounds": flags.DEFAULT_ROUNDS}
-        budget = Budget.of(amounts)
+        budget = Budget.of(amounts, flags.timing_of(values))
         network = self._network(values["graph"], _frozen(values, flags.READING_GRAPHS))
         network = _changing(network, **given(values, flags.CHANGES))
         problem, held_out = self._problem(
@@ -40,7 +41,8 @@ class Scenarios:
             if name not in amounts
         }
         labels["budget"] = budget.amount
-        return Scenario(problem, network, budget, labels, values["records"], held_out)
+        requested = Requested(worst=values.get("worst", False)).including(values.get("metric"))
+        return Scenario(problem, network, budget, labels, values["records"], held_out, requested)
 
     def _read_network(self, graph: str, options: Frozen) -> mg.networks.Network:
         beside = self._folder / graph

@@ -1,6 +1,5 @@
 """`mgadsgd sweep`."""
 
-import dataclasses
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +12,6 @@ from mgadsgd_jax.cli.cluster import Cluster
 from mgadsgd_jax.cli.config import read_config
 from mgadsgd_jax.cli.imports import import_files
 from mgadsgd_jax.cli.scenarios import Scenarios
-from mgadsgd_jax.core.measures import Requested
 from mgadsgd_jax.driver.api import seed_numbers
 from mgadsgd_jax.results import Results
 from mgadsgd_jax.results.goals import Goal
@@ -41,38 +39,43 @@ def sweep(
         grid_of_methods()
     choosing = dict(config.tune or {})
     fresh_seeds = choosing.pop("fresh_seeds", None)
-    tuning = None if config.tune is None else Tuning(Goal(**choosing), fresh_seeds)
+    tuning = Tuning(Goal(**choosing, metric=values.get("metric")), fresh_seeds)
+    flags.timing_of(values | choosing)
     out = out or Path(values.get("out") or Path("results", path.stem))
 
     devices = machine.configure(values.get("float32", False), cluster)
     import_files(imports)
     methods = grid_of_methods()
     key, builder = as_key(values["key"]), Scenarios(path.parent, values.get("test"))
-    scenarios = [builder.build(each) for each in grid.combinations(swept)]
-    requested = Requested(worst=values.get("worst", False))
-    scenarios = [dataclasses.replace(each, requested=requested) for each in scenarios]
-    tasks = grid.tasks_of(scenarios, methods)
+    scenarios = [builder.build(values | each) for each in grid.combinations(swept)]
+    tuning.check(tasks := grid.tasks_of(scenarios, methods))
     click.echo(f"{len(tasks):,} configurations × {len(seeds):,} seeds; {machine.describe()}")
     how = Running(out, None, cluster.leads, devices, spread or "seeds", checkpoint_every)
     results = execute(tasks, seeds, key, how)
     if cluster.leads:
-        _summarise(results, scenarios, out, tuning)
-    if tuning:
+        _summarise(results, scenarios, out, tuning.goal)
+    if config.tune is not None:
         best = tuning.confirm(tasks, results, key, how)
         if cluster.leads:
             click.echo("The best of each method, on fresh seeds:")
-            _summarise(best, scenarios, out / TUNED, tuning)
+            _summarise(best, scenarios, out / TUNED, tuning.goal)
 
 
-def _summarise(
-    results: Results, scenarios: list[grid.Scenario], folder: Path, tuning: Tuning | None
-) -> None:
-    goal = tuning.goal if tuning else Goal()
-    scores = report.with_test_scores(results.summary()[[]], results, scenarios).to_dict("list")
-    brief = mg.results.paper_table(results, extra=scores, **vars(goal))
-    mg.results.write_table(brief.numbers.sort_index(), folder / "summary.csv")
+def _summarise(results: Results, scenarios: list[grid.Scenario], folder: Path, goal: Goal) -> None:
+    scores = report.test_scores(results, scenarios)
+    paper = mg.results.paper_table(results, extra=scores, **vars(goal))
+    table = paper.numbers.sort_index()
+    mg.results.write_table(table, folder / "summary.csv")
+    final = f"final_{goal.metric or 'gap'}"
+    reach = ["reached", f"{goal.unit}_to_target"] * (goal.target is not None)
+    brief = table[["label", *results.varying(), final, *scores, *reach, "seeds", "diverged"]]
+    brief = brief.rename(columns={"label": "method"})
     for ending in ("md", "tex"):
         mg.results.write_table(brief, folder / f"summary.{ending}")
+        mg.results.write_table(paper, folder / f"paper-table.{ending}")
     if len(results) <= MOST_PRINTED_ROWS:
-        report.print_table(brief)
-    click.echo(f"wrote summary.csv, .md and .tex in {folder}; `mgadsgd plot` draws that folder")
+        report.print_table(paper)
+    click.echo(
+        f"wrote summary.csv, .md and .tex, and paper-table.md and .tex, in {folder}; "
+        "`mgadsgd plot` draws that folder"
+    )

@@ -9,7 +9,7 @@ from mgadsgd_jax.base.errors import InputError, choose, expect
 from mgadsgd_jax.base.units import COSTS, TIME, UNITS
 from mgadsgd_jax.driver.trace import Trace, plain_bits
 from mgadsgd_jax.plot.axes import add_legend, is_logarithmic, label, lower_on_a_log_axis
-from mgadsgd_jax.plot.style import as_text, axes_or_new, line_style, line_styles
+from mgadsgd_jax.plot.style import GREY, as_text, axes_or_new, line_style, line_styles
 from mgadsgd_jax.problems import Problem
 from mgadsgd_jax.results import Results, names, statistics
 from mgadsgd_jax.results.estimates import goal_of
@@ -75,6 +75,9 @@ def curves(
         _draw(ax, trace, cost, _band(each, band, log_y), style | {"label": text})
     if limit is not None:
         _draw_limit(ax, results, x, y, limit)
+    if goal.target is not None:
+        level = goal.target * (values[0][:, 0].mean() if goal.relative else 1)
+        ax.axhline(level, label="target", color=GREY, linewidth=0.6)
     if log_y:
         _log_scale(ax)
     if any(map(_has_log_records, traces)) and all(cost[-1] > 0 for cost in costs):
@@ -103,10 +106,7 @@ def comparison(
     any method compresses its messages, and seconds if there is a timing.
     """
     results = Results.of(results)
-    compressed = any(cell.trace.bits[-1] < plain_bits(cell.trace)[-1] for cell in results)
-    timed = all(cell.trace.timing for cell in results)
-    x = [x] if isinstance(x, str) else x
-    x = x or [unit for unit in COSTS if compressed or unit != "bits"] + [TIME] * timed
+    x = [x] if isinstance(x, str) else x or usual_costs(results)
     if figure is None:
         from matplotlib import pyplot
 
@@ -128,6 +128,14 @@ def comparison(
     if title:
         figure.suptitle(as_text(title), fontsize="medium", wrap=True)
     return axes
+
+
+def usual_costs(results: Results) -> list[str]:
+    """With the one that decided a comparison."""
+    compressed = any(cell.trace.bits[-1] < plain_bits(cell.trace)[-1] for cell in results)
+    timed = all(cell.trace.timing for cell in results)
+    costs = [unit for unit in COSTS if compressed or unit != "bits"] + [TIME] * timed
+    return list(dict.fromkeys([*costs, goal_of(results, {}).unit]))
 
 
 def caption(results: Results, band: str | None) -> str | None:

@@ -9,6 +9,7 @@ import numpy as np
 from mgadsgd_jax.results.estimates import Estimate
 
 USUAL, MOST = 3, 7  # significant digits
+ROUNDING = 1e-12  # a relative difference that means nothing
 LEAST_FIXED, MOST_FIXED = 1e-3, 1e9  # beyond these sizes, a column gets exponents
 
 
@@ -61,11 +62,20 @@ def for_results(estimates: Sequence[Estimate], best: Sequence[bool]) -> Format:
 
 def has_width(estimate: Estimate) -> bool:
     """A run with no randomness has an interval only by rounding."""
-    return estimate.high - estimate.low > 1e-12 * abs(estimate.value)
+    return estimate.high - estimate.low > ROUNDING * abs(estimate.value)
+
+
+def looks_like(value: float, leader: Estimate) -> bool:
+    """Whether only rounding, or digits that the seeds leave uncertain, tell them apart."""
+    same_digits = f"{value:.{USUAL}g}" == f"{leader.value:.{USUAL}g}"
+    uncertain = same_digits and leader.low <= value <= leader.high
+    return uncertain or math.isclose(value, leader.value, rel_tol=ROUNDING)
 
 
 def _are_whole(values: Iterable[float]) -> bool:
-    return all(value % 1 == 0 and abs(value) < MOST_FIXED for value in filter(math.isfinite, values))
+    return all(
+        value % 1 == 0 and abs(value) < MOST_FIXED for value in filter(math.isfinite, values)
+    )
 
 
 def _shortest(values: Sequence[float], suffices: Callable[[Format], bool]) -> Format:

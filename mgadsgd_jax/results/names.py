@@ -16,6 +16,7 @@ _WORDS = {
     **{name: name.replace("_", " ") for name in ("node_gap", "gradient_norm", "worst_loss")},
     **{name: name.replace("_", " ") for name in ("test_loss", "test_accuracy", "local_steps")},
     **{name: name.replace("_", " ") for name in ("link_loss", "node_loss", "half_life")},
+    "tied_with": "tied with",
 }
 _CAPITALISED = {"graph", "problem", "data", "split", "budget", "depth", "batch", "momentum"}
 _CAPITALISED |= {"average", "method", "seeds", "diverged", "status", *UNITS, *_WORDS}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mgadsgd_jax.base.errors import choose
+from mgadsgd_jax.base.errors import InputError, choose
 from mgadsgd_jax.driver import Trace
 from mgadsgd_jax.results import digits, names
 from mgadsgd_jax.results.collection import Results
@@ -35,26 +35,28 @@ def paper_table(
     network and budget, if there are any. A comparison gives its ranking.
 
     Args:
-        columns: more columns of `summary()`, such as "n", "beta", "kappa" or "final_consensus".
+        columns: more columns of `summary()`, such as "n", "beta", "kappa" or "final_consensus";
+            or of a comparison's `ranking()`, such as "tied_with".
         extra: columns of your own, by name, each with a value for every cell.
         goal: `metric`, `maximize`, `target`, `unit`, `relative` and `rule`, as for
             `cost_to_reach`. A target adds the cost of reaching it.
     """
-    import pandas as pd
-
     results = Results.of(results)
     deciding = goal_of(results, goal)
     summary = results.summary(**vars(deciding))
     if extra:
-        summary = summary.assign(**pd.DataFrame(dict(extra), index=summary.index))
+        if any(np.ndim(values) != 1 or len(values) != len(results) for values in extra.values()):
+            raise InputError(f"each extra column needs a value for each of {len(results)} cells")
+        summary = summary.assign(**{name: list(values) for name, values in extra.items()})
+        summary = summary[sorted(summary, key=results.constants().__contains__)]  # those stay last
     if isinstance(results, Comparison):
         layout = _Layout.of_a_ranking(results, deciding, summary)
     else:
         layout = _Layout.of_cells(results, deciding, summary)
-    for name in [*([columns] if isinstance(columns, str) else columns), *(extra or {})]:
-        layout.add(choose("column", name, summary))
     if summary["diverged"].any():
         layout.add("diverged")
+    for name in [*([columns] if isinstance(columns, str) else columns), *(extra or {})]:
+        layout.add(choose("column", name, layout.numbers))
     return layout.table()
 
 
@@ -112,7 +114,9 @@ class _Layout:
             if any(math.isfinite(cost.value) for cost in costs):
                 best = [False] * len(results)
         layout.add_final(layout.metric, best)
-        layout.notes += ["In bold: no other method is clearly better."]
+        layout.notes += ["In bold: no other method is clearly better."] * (len(results) > 1)
+        layout.notes += ["= marks a shared rank."] * (len(set(ranks)) < len(ranks))
+        layout.notes += [f"Left out: {', '.join(results.skipped)}."] * bool(results.skipped)
         return layout
 
     def finals(self, metric: str) -> list[Estimate]:
@@ -124,13 +128,15 @@ class _Layout:
         ]
 
     def least(self, estimates: Sequence[Estimate], maximize: bool = False) -> list[bool]:
-        """Whether each is the best of its group."""
-        values = np.array([each.value for each in estimates]) * (-1 if maximize else 1)
-        values[~np.isfinite(values)] = np.inf
-        best = np.zeros(len(values), bool)
+        """Whether each is the best of its group, or looks just like it."""
+        best = [False] * len(estimates)
         for rows in self.groups:
-            best[rows] = (values[rows] == values[rows].min()) & (len(rows) > 1)
-        return best.tolist()
+            finite = [estimates[row] for row in rows if math.isfinite(estimates[row].value)]
+            if finite and len(rows) > 1:
+                leader = (max if maximize else min)(finite, key=lambda each: each.value)
+                for row in rows:
+                    best[row] = digits.looks_like(estimates[row].value, leader)
+        return best
 
     def add(self, name: str) -> None:
         metric = name.removeprefix("final_")
@@ -138,6 +144,10 @@ class _Layout:
             return
         if metric != name and any(metric in cell.trace.scalars for cell in self.results):
             self.add_final(metric, [False] * len(self.results))
+        elif name == "tied_with" and isinstance(self.results, Comparison):
+            titles = dict(zip(self.results.entrants, names.titles(self.results), strict=True))
+            ties = (tied.split("; ") for tied in self.numbers[name])
+            self.add_setting(name, [", ".join(map(titles.get, t, t)) or None for t in ties])
         else:
             self.add_setting(name, self.numbers[name].tolist())
 
@@ -145,13 +155,14 @@ class _Layout:
         """Or any other column whose values have no interval."""
         values = [None if value != value else value for value in values]
         present = [value for value in values if value is not None]
-        numeric = all(type(value) in (int, float) for value in present)
+        numeric = bool(present) and all(type(value) in (int, float) for value in present)
         is_beta = self.results.constants().get(name) == "beta"
         form = (
             (digits.for_beta if is_beta else digits.for_settings)(present) if numeric else rounded
         )
         entries = [ABSENT if value is None else Entry(form(value), numeric) for value in values]
-        self.columns[name] = Column(rounded(names.heading(self.results, name)), entries, numeric)
+        heading = rounded(names.heading(self.results, name))
+        self.columns[name] = Column(heading, entries, numeric, symbol=heading == "n")
 
     def add_final(self, metric: str, best: Sequence[bool]) -> None:
         finals, entries = self.finals(metric), []

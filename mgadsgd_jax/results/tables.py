@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from mgadsgd_jax.base.errors import choose
+from mgadsgd_jax.base.errors import choose, expect
 from mgadsgd_jax.results import markup
 from mgadsgd_jax.results.atomic import write_atomically
 
@@ -27,6 +27,7 @@ class Column(NamedTuple):
     heading: str
     entries: Sequence[Entry]
     right: bool = False  # how it is aligned
+    symbol: bool = False  # its heading is mathematics
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +61,7 @@ class Table:
         forms = [f"{'<>'[c.right]}{width}" for c, width in zip(self.columns, widths, strict=True)]
         return "\n".join("  ".join(map(format, row, forms)).rstrip() for row in rows)
 
-    def _repr_html_(self) -> str:
+    def html(self) -> str:
         sides = [' class="number"' * column.right for column in self.columns]
         head, *body = (
             "".join(f"<{tag}{side}>{cell}</{tag}>" for cell, side in zip(row, sides, strict=True))
@@ -70,6 +71,8 @@ class Table:
         rows = "".join(f"<tr>{row}</tr>\n" for row in body)
         return f"<table>\n<thead><tr>{head}</tr></thead>\n<tbody>\n{rows}</tbody>\n</table>"
 
+    _repr_html_ = html  # for notebooks
+
     def rows(self, style: markup.Markup) -> list[list[str]]:
         """The headings, and then each row."""
 
@@ -77,7 +80,7 @@ class Table:
             text = (style.number if entry.is_number and entry.text else style.text)(entry.text)
             return style.bold.format(text) if entry.bold else text
 
-        columns = [[style.text(c.heading), *map(spelled, c.entries)] for c in self.columns]
+        columns = [map(spelled, [Entry(c.heading, c.symbol), *c.entries]) for c in self.columns]
         return [list(row) for row in zip(*columns, strict=True)] or [[]]
 
 
@@ -86,6 +89,12 @@ def format_table(table: "Table | pd.DataFrame", style: str = "markdown") -> str:
 
     It is a DataFrame, or what `paper_table` returns.
     """
+    import pandas as pd
+
+    if not isinstance(table, Table):
+        expect(
+            "table", table, pd.DataFrame, "results.summary(), or mg.results.paper_table(results)"
+        )
     if choose("table style", style, SUFFIXES.values()) == "csv":
         numbers = table.numbers if isinstance(table, Table) else table
         safe = numbers.astype(object).map(_not_a_formula).rename(columns=_not_a_formula)

@@ -1,0 +1,54 @@
+"""The figures, tables and page that `mgadsgd compare` writes."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+
+import mgadsgd_jax as mg
+from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.cli import drawing, report
+from mgadsgd_jax.cli.page import page
+from mgadsgd_jax.plot.lines import usual_costs
+from mgadsgd_jax.results import Comparison, comparison
+from mgadsgd_jax.results.atomic import write_atomically
+from mgadsgd_jax.results.tables import Table
+from mgadsgd_jax.sweeps.grid import Scenario
+
+PAGE, TRIALS = "report.html", "trials.csv"
+RANKINGS = ("ranking.csv", "ranking.md", "ranking.tex")
+CURVES, SEARCHES = ("curves.png", "curves.pdf"), ("trials.png", "trials.pdf")
+FILES = (PAGE, *CURVES, *RANKINGS, *SEARCHES, TRIALS)
+
+
+def check_free(out: Path) -> None:
+    """Files with these names are a user's own, unless a comparison has been here."""
+    taken = [name for name in FILES if (out / name).exists()]
+    if taken and not (out / comparison.FILE).exists():
+        raise InputError(f"{out} already holds {taken[0]}; choose another --out")
+
+
+def ranking_of(results: Comparison, scenario: Scenario) -> Table:
+    """Its last column says who ties with whom."""
+    scores = report.test_scores(results, [scenario])
+    return mg.results.paper_table(results, [*scores, "tied_with"], extra=scores)
+
+
+def write(
+    out: Path,
+    results: Comparison,
+    scenario: Scenario,
+    ranking: Table,
+    settings: Mapping[str, str],
+    command: str,
+) -> None:
+    for name in RANKINGS:  # a paper has no room for the list of ties
+        mg.results.write_table(
+            dataclasses.replace(ranking, columns=ranking.columns[:-1]), out / name
+        )
+    mg.results.write_table(results.trials, out / TRIALS)
+    costs = list(dict.fromkeys([*usual_costs(results), scenario.budget.unit]))
+    drawing.save_curves(results, [out / name for name in CURVES], x=costs)
+    drawing.save_trials(results, [out / name for name in SEARCHES])
+    pictures = {Path(png).stem: (out / png).read_bytes() for png, _ in (CURVES, SEARCHES)}
+    title = f"Methods compared on {scenario.labels['data']}, over {scenario.network.name}"
+    write_atomically(out / PAGE, page(results, title, ranking, pictures, settings, command))
