@@ -58,7 +58,7 @@ CHANGES = _table(
 )
 BUDGET = _table(
     ("rounds", int, f"The budget in gossip rounds (default: {DEFAULT_ROUNDS})."),
-    ("vectors", int, "Or in vectors that a node sends."),
+    ("vectors", int, "In place of --rounds: the budget in vectors that a node sends."),
     ("samples", int, "Or in samples that a node draws."),
     ("bits", int, "Or in bits that a node sends."),
     ("iterations", int, "Or in iterations."),

@@ -24,7 +24,7 @@ def page(
 ) -> bytes:
     """`pictures` are the PNG files of the curves and of the trials."""
     titles = names.titles(results)
-    texts = {"title": title, "verdict": verdict(results, ranking), "note": ranking.note}
+    texts = {"title": title, "verdict": verdict(results, ranking), "note": ranking.caption}
     parts = {name: html.escape(text) for name, text in (texts | {"command": command}).items()}
     parts["ranking"], parts["remarks"] = ranking.html(), _listed(remarks(results))
     parts["winners"] = _listed(

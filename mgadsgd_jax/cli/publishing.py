@@ -14,10 +14,10 @@ from mgadsgd_jax.results.atomic import write_atomically
 from mgadsgd_jax.results.tables import Table
 from mgadsgd_jax.sweeps.grid import Scenario
 
-PAGE, TRIALS = "report.html", "trials.csv"
+PAGE, TRIALS, SEARCH = "report.html", "trials.csv", "trials.png"
 RANKINGS = ("ranking.csv", "ranking.md", "ranking.tex")
-CURVES, SEARCHES = ("curves.png", "curves.pdf"), ("trials.png", "trials.pdf")
-FILES = (PAGE, *CURVES, *RANKINGS, *SEARCHES, TRIALS)
+CURVES = ("curves.png", "curves.pdf")
+FILES = (PAGE, *CURVES, *RANKINGS, SEARCH, TRIALS)
 
 
 def check_free(out: Path) -> None:
@@ -48,7 +48,7 @@ def write(
     mg.results.write_table(results.trials, out / TRIALS)
     costs = list(dict.fromkeys([*usual_costs(results), scenario.budget.unit]))
     drawing.save_curves(results, [out / name for name in CURVES], x=costs)
-    drawing.save_trials(results, [out / name for name in SEARCHES])
-    pictures = {Path(png).stem: (out / png).read_bytes() for png, _ in (CURVES, SEARCHES)}
+    drawing.save_trials(results, [out / SEARCH])
+    pictures = {Path(png).stem: (out / png).read_bytes() for png in (CURVES[0], SEARCH)}
     title = f"Methods compared on {scenario.labels['data']}, over {scenario.network.name}"
     write_atomically(out / PAGE, page(results, title, ranking, pictures, settings, command))

@@ -47,7 +47,7 @@ def trials(results: Comparison, *, figure: "Figure | None" = None) -> list["Axes
         spare.remove()
     quantity, axes = Quantity.of(results, None, {}), grid[:count]
     table = _with_kinds(results, quantity.logarithmic)
-    if quantity.logarithmic and table["height"].notna().any():
+    if quantity.logarithmic and _spans_decades(table["height"]):
         axes[0].set_yscale("log")
     styles = line_styles([cell.trace.method for cell in results], [{}] * count)
     panels = zip(axes, results.entrants, names.titles(results), styles, strict=True)
@@ -96,18 +96,23 @@ def _numbers(column: "pd.Series") -> "pd.Series":
     return pd.to_numeric(column, errors="coerce").astype(float)
 
 
+def _spans_decades(values: "pd.Series") -> bool:
+    """Enough for two powers of ten to label an axis."""
+    return bool(values.min() > 0 and np.log10(values.max()) // 1 > np.log10(values.min()) // 1 + 1)
+
+
 def _draw(ax: "Axes", table: "pd.DataFrame", colour: str) -> None:
-    from matplotlib.ticker import LogLocator, NullFormatter
+    from matplotlib.ticker import LogLocator
 
     x = _numbers(table[option := _option(table)])
-    if x.min() > 0 and x.max() > 10 * x.min():
+    if _spans_decades(x):
         ax.set_xscale("log")
         ax.xaxis.set_major_locator(LogLocator(numticks=5))
-        ax.xaxis.set_minor_formatter(NullFormatter())
     elif option == "trial":
         ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     else:
         ax.locator_params(axis="x", nbins=4)
+    ax.minorticks_off()  # they take half the time of drawing it
     has_height, along_the_top = table["height"].notna(), ax.get_xaxis_transform()
     for kind, mark in _MARKS.items():
         some = table["winner"] if kind == "chosen" else table["kind"] == kind

@@ -109,7 +109,7 @@ def line_styles(methods: Sequence[str], details: Sequence[Mapping[str, Any]]) ->
     for method, own in _unlike_lines(methods).items():
         lines = [place for place, name in enumerate(methods) if name == method]
         if len(lines) == 1:
-            styles[lines[0]] = own
+            styles[lines[0]] = own | _family_marker(own["color"], styles)
             continue
         alone = len(lines) == len(methods)
         colours = _colours(details) if alone else _shades(own["color"], len(lines))
@@ -125,6 +125,13 @@ def line_styles(methods: Sequence[str], details: Sequence[Mapping[str, Any]]) ->
                 "fillstyle": "full" if mark < len(MARKERS) else "none",
             }
     return styles
+
+
+def _family_marker(colour: str, earlier: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Dashes alone hardly tell apart two noisy curves of one colour."""
+    count = sum(style.get("color") == colour for style in earlier)
+    marker = {"marker": MARKERS[(count - 1) % len(MARKERS)], "markevery": (0.04 * count, 0.2)}
+    return marker if count else {}
 
 
 def _unlike_lines(methods: Sequence[str]) -> dict[str, dict[str, Any]]:

@@ -68,7 +68,7 @@ class _Layout:
         self.metric = names.metric_of(results, goal)
         self.groups = [list(range(len(results)))]
         self.columns: dict[str, Column] = {}
-        self.notes = [f"Over {names.seeds_of(results)}."]
+        self.notes, self.bold = [f"Over {names.seeds_of(results)}."], ""
 
     @staticmethod
     def of_cells(results: Results, goal: Goal, summary: "pd.DataFrame") -> "_Layout":
@@ -93,7 +93,7 @@ class _Layout:
                 counts = zip(summary["reached"], summary["seeds"], strict=True)
                 reached = _texts(f"{some} of {seeds}" for some, seeds in counts)
                 layout.columns["reached"] = Column("Reached", reached, right=True)
-        layout.notes += ["The best is in bold."] * (len(results) > 1)
+        layout.bold = "The best is in bold" + " in each group" * (len(layout.groups) > 1) + "."
         return layout
 
     @staticmethod
@@ -114,8 +114,8 @@ class _Layout:
             if any(math.isfinite(cost.value) for cost in costs):
                 best = [False] * len(results)
         layout.add_final(layout.metric, best)
-        layout.notes += ["In bold: no other method is clearly better."] * (len(results) > 1)
-        layout.notes += ["= marks a shared rank."] * (len(set(ranks)) < len(ranks))
+        layout.bold = "In bold: no other method is clearly better."
+        layout.notes += ["A rank with = is shared."] * (len(set(ranks)) < len(ranks))
         layout.notes += [f"Left out: {', '.join(results.skipped)}."] * bool(results.skipped)
         return layout
 
@@ -200,7 +200,8 @@ class _Layout:
         ]
         breaks = np.cumsum([len(rows) for rows in self.groups[:-1]]).tolist()
         note = rounded(" ".join(dict.fromkeys(self.notes)))
-        return Table(self.numbers.iloc[order], columns, note, breaks)
+        bold = self.bold * any(entry.bold for column in columns for entry in column.entries)
+        return Table(self.numbers.iloc[order], columns, note, bold, breaks)
 
 
 def _texts(texts: Iterable[str]) -> list[Entry]:

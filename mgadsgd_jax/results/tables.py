@@ -36,12 +36,13 @@ class Table:
 
     Attributes:
         numbers: the DataFrame behind it, which a CSV file gets.
-        note: what its numbers mean, for a caption.
+        note, bold: what its numbers mean, and which are in bold.
     """
 
     numbers: "pd.DataFrame"
     columns: Sequence[Column]
     note: str = ""
+    bold: str = ""
     breaks: Collection[int] = ()  # the rows that begin a new group
 
     @staticmethod
@@ -54,6 +55,10 @@ class Table:
             entries = [Entry(rounded(value), isinstance(value, float)) for value in values]
             columns.append(Column(rounded(name), entries, values.dtype.kind in "iuf"))
         return Table(table, columns)
+
+    @property
+    def caption(self) -> str:
+        return f"{self.note} {self.bold}".strip()
 
     def __repr__(self) -> str:
         rows = self.rows(markup.PLAIN)
@@ -129,7 +134,7 @@ def _not_a_formula(value: object) -> object:
 def _markdown(table: Table) -> str:
     rows = table.rows(markup.MARKDOWN)
     rows.insert(1, ["---:" if column.right else "---" for column in table.columns])
-    note = f"\n{markup.MARKDOWN.text(table.note)}\n" if table.note else ""
+    note = f"\n{markup.MARKDOWN.text(table.caption)}\n" if table.caption else ""
     return "".join(f"| {' | '.join(row)} |\n" for row in rows) + note
 
 
@@ -137,6 +142,6 @@ def _latex(table: Table) -> str:
     head, *body = (" & ".join(row) + r" \\" for row in table.rows(markup.LATEX))
     body = [r"\midrule " * (number in table.breaks) + row for number, row in enumerate(body)]
     sides = "".join("lr"[column.right] for column in table.columns)
-    note = [f"% {markup.LATEX.text(table.note)}"] if table.note else []
+    note = [f"% {markup.LATEX.text(table.caption)}"] if table.caption else []
     lines = [r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
     return "\n".join([rf"\begin{{tabular}}{{{sides}}}", *lines, r"\end{tabular}", *note, ""])
