@@ -170,6 +170,8 @@ def _draw(
     if trace.diverged.any():
         style["label"] += f" ({trace.diverged.sum()} of {len(trace.seeds)} diverged)"
     shown = np.isfinite(centre)
+    if not costs[shown].any():  # on a log axis, matplotlib cannot space markers along nothing
+        style["markevery"] = None
     ax.plot(costs[shown], centre[shown], **style)
     if edges:
         shade = {"color": style["color"], "alpha": 0.2, "linewidth": 0}

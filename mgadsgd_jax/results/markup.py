@@ -4,6 +4,7 @@ import html
 import re
 import unicodedata
 from collections.abc import Callable
+from decimal import Decimal
 from typing import NamedTuple
 
 _LATEX = {
@@ -55,10 +56,12 @@ def _html_number(number: str) -> str:
 
 def _one_exponent(number: str) -> str:
     """1.20e-05 ± 3.0e-07 becomes (1.20 ± 0.03)e-05."""
-    if not (match := re.fullmatch(r"(-?\d\.(\d+))(e\S+) ± (\S+)", number)):
+    if not (match := re.fullmatch(r"(-?\d\.(\d+)e\S+) ± (\S+)", number)):
         return number
-    mantissa, decimals, exponent, error = match.groups()
-    return f"({mantissa} ± {float(error) / float('1' + exponent):.{len(decimals)}f}){exponent}"
+    value, error, decimals = Decimal(match[1]), Decimal(match[3]), len(match[2])
+    exponent = (max(abs(value), error) or Decimal(1)).adjusted()
+    value, error = value.scaleb(-exponent), error.scaleb(-exponent)
+    return f"({value:.{decimals}f} ± {error:.{decimals}f})e{exponent}"
 
 
 class Markup(NamedTuple):

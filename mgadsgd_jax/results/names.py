@@ -44,7 +44,7 @@ def metric_of(results: Results, goal: Goal) -> str:
 
 def target_of(results: Results, goal: Goal) -> str:
     """Such as "gap ≤ 0.001"."""
-    level = f"{goal.target:g}" + " of its start" * goal.relative
+    level = f"{goal.target:g}" + " of its start" * bool(goal.relative)
     return f"{words(metric_of(results, goal))} {'≥' if goal.maximize else '≤'} {level}"
 
 

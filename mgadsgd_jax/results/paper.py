@@ -109,7 +109,7 @@ class _Layout:
         layout.columns["method"] = Column("Method", _texts(names.titles(results)))
         best = [rank == 1 for rank in ranks]
         if goal.target is not None:
-            costs = list(map(Estimate._make, ranking[["score", "ci_low", "ci_high"]].to_numpy()))
+            costs = list(map(Estimate._make, ranking[["score", "ci_low", "ci_high"]].to_numpy().tolist()))
             layout.add_cost(costs, best, "mean")
             if any(math.isfinite(cost.value) for cost in costs):
                 best = [False] * len(results)
@@ -187,10 +187,11 @@ class _Layout:
         ]
         unit, target = self.goal.unit, names.target_of(self.results, self.goal)
         self.columns[f"{unit}_to_target"] = Column(f"{unit.title()} to target", entries, right=True)
-        who = "the seeds' mean stays at" if self.goal.rule == "mean" else "a seed first reaches"
-        cost = "The cost" if self.goal.rule == "mean" else f"The {centre} cost"
+        when = "the seeds' mean stays there"
+        if self.goal.rule == "first":
+            when = f"a seed first gets there, and this is the seeds' {centre}"
         interval = ", with its 95% interval" * spread
-        self.notes += [f"{cost} is that until {who} {target}{interval}."]
+        self.notes += [f"The target is {target}. The cost counts until {when}{interval}."]
 
     def table(self) -> Table:
         order = [row for rows in self.groups for row in rows]

@@ -20,7 +20,9 @@ def mean_and_interval(values: np.ndarray, confidence: float = 0.95) -> dict[str,
         half = np.full_like(mean, np.nan)
     else:
         with np.errstate(invalid="ignore", over="ignore"):
-            half = stdtrit(seeds - 1, (1 + confidence) / 2) * values.std(0, ddof=1) / seeds**0.5
+            _, exponent = np.frexp(np.abs(values).max(0))  # or the squares of tiny gaps would be 0
+            deviation = np.ldexp(np.ldexp(values, -exponent).std(0, ddof=1), exponent)
+            half = stdtrit(seeds - 1, (1 + confidence) / 2) * deviation / seeds**0.5
     return {"mean": mean, "ci_low": mean - half, "ci_high": mean + half}
 
 

@@ -68,6 +68,18 @@ def test_divergence_spoils_no_other_method_and_results_are_not_overwritten_unask
     assert len(os.listdir("out/chunks")) == 1
 
 
+def test_a_metric_and_simulated_time_reach_the_table_and_the_summary(mgadsgd, monkeypatch):
+    drawn = {}
+    monkeypatch.setattr("mgadsgd_jax.cli.drawing.save_curves", lambda *_, **how: drawn.update(how))
+    line = SMALL.replace("--rounds 100", "--seconds 50 --timing sample=0.25,round=1 --no-worst")
+    done = mgadsgd(f"{line} --method dsgd --metric distance --out out")
+    assert "final distance" in done.out and drawn["y"] == "distance"
+    (stored,), (cell,) = summary("out")["methods"], mg.results.load("out")
+    assert (stored["rounds"], stored["seconds"], cell.trace.seconds[-1]) == (40, 50, 50)
+    x_star = mg.problems.random_quadratic(4, 3, sigma=1).x_star
+    assert stored["final_distance"] == pytest.approx(((cell.trace.x - x_star) ** 2).sum(2).mean())
+
+
 def test_an_owner_column_places_the_rows(mgadsgd):
     Path("sites.csv").write_text("site,x,y\nb,1,0\na,2,1\nb,3,1\n")
     line = "run --data sites.csv --owner site --graph ring:2 --method dsgd --rounds 5 --out out"

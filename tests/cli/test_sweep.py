@@ -37,6 +37,10 @@ def test_a_sweep_is_summarised_tuned_and_drawn(mgadsgd):
     assert summary["final_gap"][1] == pytest.approx(alone.gap[:, -1].mean())
     assert pd.read_csv("results/steps/tuned/summary.csv")["stepsize"].tolist() == [0.1, 0.1]
 
+    released = "| method | graph | final_gap | reached | rounds_to_target | seeds | diverged |"
+    assert Path("results/steps/summary.md").read_text().startswith(released)
+    assert "| Graph | Method | Step size |" in Path("results/steps/paper-table.md").read_text("utf-8")
+
     assert mgadsgd("plot results/steps --format svg --x rounds").status == 0
     figures = sorted(os.listdir("results/steps/figures"))
     assert figures == ["curves-1.svg", "curves-2.svg", "heatmap-dsgd.svg"]

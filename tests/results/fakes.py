@@ -1,6 +1,11 @@
 import numpy as np
+import pandas as pd
 
 import mgadsgd_jax as mg
+from mgadsgd_jax.results import Comparison, Results
+from mgadsgd_jax.results.goals import Goal
+
+HOSTILE = r"=$a_b$ & <b>=1 50% \x{ | _c_ κ漢"
 
 
 def trace(gap, method="dsgd", title="DSGD", centralised=False, **options):
@@ -23,3 +28,21 @@ def trace(gap, method="dsgd", title="DSGD", centralised=False, **options):
         x=np.zeros((len(gap), 1, 1)),
         diverged_at=lost.argmax(1),
     )
+
+
+def comparison(traces, trials=None, skipped=None, **goal):
+    """Of these winners. Each had these `trials`, as (step, score, status), of which the first won."""
+    rows = [
+        {"method": each.method, "entrant": each.label, "trial": 1 + place, "score": score}
+        | {"status": status, "winner": place == 0, "stepsize": step}
+        for each in traces
+        for place, (step, score, status) in enumerate(trials or [(0.1, 1.0, "finished")])
+    ]
+    cells, entrants = Results.of(traces).cells, tuple(each.label for each in traces)
+    about = pd.DataFrame(rows), skipped or {}, {}, {}, Goal(**{"rule": "mean"} | goal)
+    return Comparison(cells, entrants, *about)
+
+
+def ending_at(finals, *named, **options):
+    """A trace whose seeds start at 100, and end at these values."""
+    return trace([[100, final] for final in finals], *named, **options)

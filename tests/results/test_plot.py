@@ -1,3 +1,6 @@
+import dataclasses
+import html
+
 import matplotlib
 import numpy as np
 import pytest
@@ -5,7 +8,9 @@ from matplotlib.figure import Figure
 
 import mgadsgd_jax as mg
 from experiments.lab import as_ours
-from tests.results.fakes import trace
+from mgadsgd_jax.driver.origin import Origin
+from mgadsgd_jax.results import Cell, Results
+from tests.results.fakes import HOSTILE, comparison, ending_at, trace
 
 
 def test_curves_show_the_mean_on_the_chosen_axis():
@@ -76,6 +81,7 @@ def test_the_statistical_limit_is_drawn_on_request():
     ax = mg.plot.curves(noisy, "samples", ax=Figure().subplots(), limit=problem)
     np.testing.assert_allclose(ax.lines[-1].get_ydata(), 1 / noisy.samples[1:])
     assert ax.get_legend().texts[-1].get_text() == "statistical limit"
+    assert mg.plot.line_style("central-sgd")["color"] != ax.lines[-1].get_color()
 
 
 def test_only_the_projects_own_figures_say_ours():
@@ -86,3 +92,61 @@ def test_only_the_projects_own_figures_say_ours():
     names = [text.get_text() for text in ax.get_legend().texts]
     assert names == ["Damped", "Tracked", "myGT (ours)"]
     assert [as_ours(as_ours(name)) for name in names[:2]] == ["Damped (ours)", "Tracked (ours)"]
+
+
+def at(final, graph, n, method="dsgd"):
+    """A cell with three seeds around this final gap."""
+    ended = ending_at(final * np.array([0.9, 1, 1.1]), method, method)
+    return Cell({"graph": graph}, {}, dataclasses.replace(ended, x=np.zeros((3, n, 1))))
+
+
+def test_colour_follows_what_varies():
+    cells = [at(1, graph, 4) for graph in ("ring", "star", "grid")]
+    for some in (cells, [*cells, at(1, "ring", 4, "dsgt")]):
+        ax = mg.plot.curves(Results(tuple(some)), ax=Figure().subplots())
+        assert len({line.get_color() for line in ax.lines}) == len(some)
+
+
+def test_a_band_of_three_seeds_does_not_plunge_on_a_log_axis():
+    ax = mg.plot.curves(ending_at([1e-4, 1, 2]), ax=Figure().subplots())
+    assert ax.get_yscale() == "log"
+    assert 0.2 < ax.collections[0].get_paths()[0].vertices[:, 1].min() < 1
+
+
+def test_log_records_get_a_log_axis():
+    even = trace([[4, 3, 2, 1]])
+    spaced = dataclasses.replace(even, origin=Origin(log_records=True))
+    scales = [mg.plot.curves(each, ax=Figure().subplots()).get_xscale() for each in (even, spaced)]
+    assert scales == ["linear", "log"]
+
+
+def test_a_cell_that_diverges_at_once_can_be_drawn_on_a_log_axis():
+    ax = Figure().subplots()
+    ax.set_xscale("log", nonpositive="mask")
+    mg.plot.curves([trace([[4, 2, 1]]), trace([[4, np.inf, np.inf]])], ax=ax, legend=False)
+    ax.set_axis_off()
+    ax.figure.draw_without_rendering()
+    assert ax.lines[1].get_label() == "DSGD (1 of 1 diverged)"
+
+
+def test_a_speed_up_is_one_call():
+    cells = [at(c / n, f"{g}:{n}", n) for g, c in (("ring", 8), ("star", 4)) for n in (16, 2, 4)]
+    ax = mg.plot.against(Results(tuple(cells)), "n", slope=-1, ax=Figure().subplots())
+    ring, star, guide = (line.get_xydata() for line in ax.lines)
+    np.testing.assert_allclose([ring, star], [[[2, 4], [4, 2], [16, 0.5]], ring * [1, 0.5]])
+    assert guide[0].prod() == pytest.approx(guide[1].prod())
+    assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
+    ax = mg.plot.against(Results(tuple(cells[:3])), "n", target=3, ax=Figure().subplots())
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), [np.nan, 10, 10])
+    assert "1 of 3 missed the target" in ax.lines[0].get_label()
+
+
+def test_every_trial_is_drawn_against_its_step(tmp_path):
+    tried = [(0.1, 1e-3, "finished"), (1e-3, 50, "stopped"), (1, 1e90, "finished")]
+    results = comparison([ending_at([1], "a", HOSTILE[:-1])], [*tried, (9, np.inf, "diverged")])
+    (ax,) = mg.plot.trials(results, figure=Figure())
+    steps = {"trial": 0.1, "stopped early": 1e-3, "off the scale": 1, "diverged": 9, "chosen": 0.1}
+    assert {line.get_label(): line.get_xdata().item() for line in ax.lines} == steps
+    assert ax.get_ylim()[0] < 1e-3 and 50 < ax.get_ylim()[1] < 1e4
+    mg.plot.save(ax, tmp_path / "trials.svg")
+    assert html.escape(HOSTILE[:-1]) in (tmp_path / "trials.svg").read_text("utf-8")
