@@ -72,7 +72,8 @@ def compare(
     )
     results = contest.run(methods)
     if cluster.leads:
-        _print(results, ranking := publishing.ranking_of(results, scenario))
+        ranking = mg.results.paper_table(results, extra=report.test_scores(results, [scenario]))
+        _print(results, ranking)
         command = shlex.join(["mgadsgd", *arguments])
         publishing.write(out, results, scenario, ranking, _settings(contest, values), command)
         click.echo(f"wrote the figures and tables in {out}; open {out / publishing.PAGE}")
@@ -91,7 +92,8 @@ def _defaults(scenario: Scenario) -> tuple[str, ...]:
 def _print(results: Comparison, ranking: Table) -> None:
     report.print_table(ranking)
     for row in ranking.numbers.itertuples():
-        click.echo(f"best     {row.setting}" + f"\n         {row.note}" * bool(row.note))
+        lines = f"best     {row.setting}", row.tied_with and f"tied with {row.tied_with}", row.note
+        click.echo("\n         ".join(filter(None, lines)))
     for entrant, reason in results.skipped.items():
         click.echo(f"skipped  {entrant}: {reason}")
 

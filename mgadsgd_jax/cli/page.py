@@ -26,7 +26,7 @@ def page(
     titles = names.titles(results)
     texts = {"title": title, "verdict": verdict(results, ranking), "note": ranking.caption}
     parts = {name: html.escape(text) for name, text in (texts | {"command": command}).items()}
-    parts["ranking"], parts["remarks"] = ranking.html(), _listed(remarks(results))
+    parts["ranking"], parts["remarks"] = ranking.html(), _listed(remarks(results, ranking))
     parts["winners"] = _listed(
         (each, spell(cell.trace.parameters)) for each, cell in zip(titles, results, strict=True)
     )
@@ -53,12 +53,15 @@ def verdict(results: Comparison, ranking: Table) -> str:
     return f"{who}, by the {goal.unit} to {target}."
 
 
-def remarks(results: Comparison) -> Iterable[tuple[str, str]]:
+def remarks(results: Comparison, ranking: Table) -> Iterable[tuple[str, str]]:
     """What a reader of the ranking should know, by method."""
-    for entrant, title, cell in zip(results.entrants, names.titles(results), results, strict=True):
-        doubts = results.goal.luck(cell.trace), results.goal.disagreement(cell.trace)
-        for text in filter(None, (results.notes.get(entrant), cell.trace.message, *doubts)):
-            yield title, text
+    titles = dict(zip(results.entrants, names.titles(results), strict=True))
+    for place, row in zip(ranking.numbers.index, ranking.numbers.itertuples(), strict=True):
+        trace, tied = results.cells[place].trace, row.tied_with.split("; ")
+        ties = row.tied_with and "ties with " + ", ".join(map(titles.get, tied, tied))
+        doubts = results.goal.luck(trace), results.goal.disagreement(trace)
+        if text := "; ".join(filter(None, (ties, row.note, trace.message, *doubts))):
+            yield titles[row.entrant], text
     for entrant, reason in results.skipped.items():
         yield entrant, f"left out: {reason}"
 

@@ -1,12 +1,11 @@
 """The figures, tables and page that `mgadsgd compare` writes."""
 
-import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 
 import mgadsgd_jax as mg
 from mgadsgd_jax.base.errors import InputError
-from mgadsgd_jax.cli import drawing, report
+from mgadsgd_jax.cli import drawing
 from mgadsgd_jax.cli.page import page
 from mgadsgd_jax.plot.lines import usual_costs
 from mgadsgd_jax.results import Comparison, comparison
@@ -27,12 +26,6 @@ def check_free(out: Path) -> None:
         raise InputError(f"{out} already holds {taken[0]}; choose another --out")
 
 
-def ranking_of(results: Comparison, scenario: Scenario) -> Table:
-    """Its last column says who ties with whom."""
-    scores = report.test_scores(results, [scenario])
-    return mg.results.paper_table(results, [*scores, "tied_with"], extra=scores)
-
-
 def write(
     out: Path,
     results: Comparison,
@@ -41,10 +34,8 @@ def write(
     settings: Mapping[str, str],
     command: str,
 ) -> None:
-    for name in RANKINGS:  # a paper has no room for the list of ties
-        mg.results.write_table(
-            dataclasses.replace(ranking, columns=ranking.columns[:-1]), out / name
-        )
+    for name in RANKINGS:
+        mg.results.write_table(ranking, out / name)
     mg.results.write_table(results.trials, out / TRIALS)
     costs = list(dict.fromkeys([*usual_costs(results), scenario.budget.unit]))
     drawing.save_curves(results, [out / name for name in CURVES], x=costs)

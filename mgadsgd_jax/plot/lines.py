@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 BANDS = {"ci": "mean and 95% confidence band", "quantiles": "median and 10–90% band"}
 DEPTH = 1e-20  # of the largest value: the axis stops there, since rounding lies below
+NEAR = 1e3  # a target that is further below the curves would flatten them
 SLIVER = 8  # on a linear axis, what takes less than this fraction of it cannot be read
 
 
@@ -70,6 +71,8 @@ def curves(
         pairs = zip(labels, traces, strict=True)
         texts = [as_text(text) + " (ideal)" * trace.centralised for text, trace in pairs]
     own_figure, ax = ax is None, axes_or_new(ax)
+    if any(map(_has_log_records, traces)) and all(cost[-1] > 0 for cost in costs):
+        ax.set_xscale("log", nonpositive="mask")
     styles = line_styles([trace.method for trace in traces], details)
     for trace, cost, each, text, style in zip(traces, costs, values, texts, styles, strict=True):
         _draw(ax, trace, cost, _band(each, band, log_y), style | {"label": text})
@@ -77,11 +80,10 @@ def curves(
         _draw_limit(ax, results, x, y, limit)
     if goal.target is not None:
         level = goal.target * (values[0][:, 0].mean() if goal.relative else 1)
-        ax.axhline(level, label="target", color=GREY, linewidth=0.6)
+        if not log_y or NEAR * level > min(each.min() for each in values):
+            ax.axhline(level, label="target", color=GREY, linewidth=0.6)
     if log_y:
         _log_scale(ax)
-    if any(map(_has_log_records, traces)) and all(cost[-1] > 0 for cost in costs):
-        ax.set_xscale("log", nonpositive="mask")
     ax.set(xlabel=label(x), ylabel=label(y))
     if ax.get_xscale() == "linear":
         ax.locator_params(axis="x", nbins=4)
@@ -170,8 +172,8 @@ def _draw(
     if trace.diverged.any():
         style["label"] += f" ({trace.diverged.sum()} of {len(trace.seeds)} diverged)"
     shown = np.isfinite(centre)
-    if not costs[shown].any():  # on a log axis, matplotlib cannot space markers along nothing
-        style["markevery"] = None
+    if not costs[shown].any():  # a log axis shows none of it, which matplotlib cannot draw
+        style["markevery"], edges = None, []
     ax.plot(costs[shown], centre[shown], **style)
     if edges:
         shade = {"color": style["color"], "alpha": 0.2, "linewidth": 0}

@@ -1,11 +1,13 @@
 """What a comparison's search saw: each method's result against its step size."""
 
+import dataclasses
 import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mgadsgd_jax.base.errors import expect
+from mgadsgd_jax.plot.axes import is_logarithmic
 from mgadsgd_jax.plot.quantity import Quantity
 from mgadsgd_jax.plot.style import BLACK, GREY, as_text, line_styles
 from mgadsgd_jax.results import Comparison, names
@@ -37,6 +39,10 @@ def trials(results: Comparison, *, figure: "Figure | None" = None) -> list["Axes
     from matplotlib import lines, pyplot
 
     expect("results", results, Comparison, "what mg.compare returns")
+    if results.goal.target is not None and not np.isfinite(results.trials["score"]).any():
+        goal = dataclasses.replace(results.goal, target=None)  # then show how near they came
+        tried = results.trials.assign(score=results.trials["last"])
+        results = dataclasses.replace(results, goal=goal, trials=tried)
     figure, count = figure or pyplot.figure(), len(results)
     columns = min(count, PANELS_IN_A_ROW)
     rows = -(-count // columns)
@@ -45,10 +51,13 @@ def trials(results: Comparison, *, figure: "Figure | None" = None) -> list["Axes
     grid = list(figure.subplots(rows, columns, sharey=True, squeeze=False).flat)
     for spare in grid[count:]:
         spare.remove()
-    quantity, axes = Quantity.of(results, None, {}), grid[:count]
-    table = _with_kinds(results, quantity.logarithmic)
-    if quantity.logarithmic and _spans_decades(table["height"]):
-        axes[0].set_yscale("log")
+    axes, goal, metric = grid[:count], results.goal, names.metric_of(results, results.goal)
+    log = goal.target is not None or is_logarithmic(metric, results.trials["score"], goal.maximize)
+    table = _with_kinds(results, log)
+    if log:
+        _set_scale(axes[0], "y", table["height"])
+    if table["height"].isna().all():
+        axes[0].set_yticks([])
     styles = line_styles([cell.trace.method for cell in results], [{}] * count)
     panels = zip(axes, results.entrants, names.titles(results), styles, strict=True)
     for ax, entrant, title, style in panels:
@@ -57,7 +66,7 @@ def trials(results: Comparison, *, figure: "Figure | None" = None) -> list["Axes
     low, high = axes[0].yaxis.get_transform().transform(np.array(axes[0].get_ylim()))
     ends = np.array([low, high + HEADROOM * (high - low)])
     axes[0].set_ylim(*axes[0].yaxis.get_transform().inverted().transform(ends))
-    figure.supylabel(quantity.label, fontsize="medium")
+    figure.supylabel(Quantity.of(results, None, {}).label, fontsize="medium")
     kinds = [kind for kind in _MARKS if kind == "chosen" or (table["kind"] == kind).any()]
     marks = [lines.Line2D([], [], linestyle="", color=GREY, **_MARKS[kind]) for kind in kinds]
     figure.legend(marks, kinds, loc="outside lower center", ncols=2 + columns, handlelength=1)
@@ -72,15 +81,15 @@ def _with_kinds(results: Comparison, logarithmic: bool) -> "pd.DataFrame":
     if goal.target is None:  # one that is about to diverge would flatten all the rest
         start = max(abs(cell.trace.curve(goal.metric)[:, 0].mean()) for cell in results)
         shown &= np.abs(score) <= 10 * max(start, *np.abs(score[shown & table["winner"]]), 0)
-    if logarithmic:  # a result of 0 lies with the least that is not
-        score = np.maximum(score, score[shown & (score > 0)].min(initial=np.inf))
+    if logarithmic and (positive := score[shown & (score > 0)]).size:
+        score = np.maximum(score, positive.min())  # a result of 0 lies with the least that is not
     cases = {
         "diverged": status == "diverged",
         "off the scale" if goal.target is None else "missed the target": ~shown,
         "stopped early": status == "stopped",
     }
     kind = np.select(list(cases.values()), list(cases), "trial")
-    return table.assign(kind=kind, height=np.where(shown & np.isfinite(score), score, np.nan))
+    return table.assign(kind=kind, height=np.where(shown, score, np.nan))
 
 
 def _option(table: "pd.DataFrame") -> str:
@@ -96,23 +105,24 @@ def _numbers(column: "pd.Series") -> "pd.Series":
     return pd.to_numeric(column, errors="coerce").astype(float)
 
 
-def _spans_decades(values: "pd.Series") -> bool:
-    """Enough for two powers of ten to label an axis."""
-    return bool(values.min() > 0 and np.log10(values.max()) // 1 > np.log10(values.min()) // 1 + 1)
+def _set_scale(ax: "Axes", which: str, values: "pd.Series") -> None:
+    """Logarithmic if they span a decade."""
+    from matplotlib.ticker import LogLocator, MaxNLocator
+
+    axis = getattr(ax, f"{which}axis")
+    if not 0 < values.min() < values.max() / 10:
+        axis.set_major_locator(MaxNLocator(4, integer=values.name == "trial", min_n_ticks=1))
+        return
+    ax.set(**{f"{which}scale": "log"})
+    narrow = values.max() / 100 < values.min()
+    axis.set_major_locator(LogLocator(subs=(1, 3) if narrow else (1,), numticks=6))
+    if narrow:
+        axis.set_major_formatter("{x:g}")
+    axis.minorticks_off()  # they take half the time of drawing
 
 
 def _draw(ax: "Axes", table: "pd.DataFrame", colour: str) -> None:
-    from matplotlib.ticker import LogLocator
-
-    x = _numbers(table[option := _option(table)])
-    if _spans_decades(x):
-        ax.set_xscale("log")
-        ax.xaxis.set_major_locator(LogLocator(numticks=5))
-    elif option == "trial":
-        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
-    else:
-        ax.locator_params(axis="x", nbins=4)
-    ax.minorticks_off()  # they take half the time of drawing it
+    _set_scale(ax, "x", x := _numbers(table[option := _option(table)]))
     has_height, along_the_top = table["height"].notna(), ax.get_xaxis_transform()
     for kind, mark in _MARKS.items():
         some = table["winner"] if kind == "chosen" else table["kind"] == kind

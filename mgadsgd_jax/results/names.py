@@ -16,10 +16,19 @@ _WORDS = {
     **{name: name.replace("_", " ") for name in ("node_gap", "gradient_norm", "worst_loss")},
     **{name: name.replace("_", " ") for name in ("test_loss", "test_accuracy", "local_steps")},
     **{name: name.replace("_", " ") for name in ("link_loss", "node_loss", "half_life")},
-    "tied_with": "tied with",
 }
 _CAPITALISED = {"graph", "problem", "data", "split", "budget", "depth", "batch", "momentum"}
-_CAPITALISED |= {"average", "method", "seeds", "diverged", "status", *UNITS, *_WORDS}
+_CAPITALISED |= {
+    "average",
+    "method",
+    "setting",
+    "trials",
+    "seeds",
+    "diverged",
+    "status",
+    *UNITS,
+    *_WORDS,
+}
 
 
 def words(name: str) -> str:
@@ -63,7 +72,9 @@ def titles(results: Results) -> list[str]:
         pairs = zip(results.entrants, traces, strict=True)
         held = [entrant.removeprefix(trace.method).strip(": ") for entrant, trace in pairs]
     return [
-        _title(trace) + f" ({options})" * bool(options) + " (ideal)" * trace.centralised
+        _title(trace)
+        + f" ({options.replace(',', ', ')})" * bool(options)
+        + " (ideal)" * trace.centralised
         for trace, options in zip(traces, held, strict=True)
     ]
 

@@ -36,7 +36,7 @@ def paper_table(
 
     Args:
         columns: more columns of `summary()`, such as "n", "beta", "kappa" or "final_consensus";
-            or of a comparison's `ranking()`, such as "tied_with".
+            or of a comparison's `ranking()`, such as "setting".
         extra: columns of your own, by name, each with a value for every cell.
         goal: `metric`, `maximize`, `target`, `unit`, `relative` and `rule`, as for
             `cost_to_reach`. A target adds the cost of reaching it.
@@ -109,7 +109,9 @@ class _Layout:
         layout.columns["method"] = Column("Method", _texts(names.titles(results)))
         best = [rank == 1 for rank in ranks]
         if goal.target is not None:
-            costs = list(map(Estimate._make, ranking[["score", "ci_low", "ci_high"]].to_numpy().tolist()))
+            costs = list(
+                map(Estimate._make, ranking[["score", "ci_low", "ci_high"]].to_numpy().tolist())
+            )
             layout.add_cost(costs, best, "mean")
             if any(math.isfinite(cost.value) for cost in costs):
                 best = [False] * len(results)
@@ -144,10 +146,6 @@ class _Layout:
             return
         if metric != name and any(metric in cell.trace.scalars for cell in self.results):
             self.add_final(metric, [False] * len(self.results))
-        elif name == "tied_with" and isinstance(self.results, Comparison):
-            titles = dict(zip(self.results.entrants, names.titles(self.results), strict=True))
-            ties = (tied.split("; ") for tied in self.numbers[name])
-            self.add_setting(name, [", ".join(map(titles.get, t, t)) or None for t in ties])
         else:
             self.add_setting(name, self.numbers[name].tolist())
 

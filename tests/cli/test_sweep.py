@@ -39,7 +39,9 @@ def test_a_sweep_is_summarised_tuned_and_drawn(mgadsgd):
 
     released = "| method | graph | final_gap | reached | rounds_to_target | seeds | diverged |"
     assert Path("results/steps/summary.md").read_text().startswith(released)
-    assert "| Graph | Method | Step size |" in Path("results/steps/paper-table.md").read_text("utf-8")
+    assert "| Graph | Method | Step size |" in Path("results/steps/paper-table.md").read_text(
+        "utf-8"
+    )
 
     assert mgadsgd("plot results/steps --format svg --x rounds").status == 0
     figures = sorted(os.listdir("results/steps/figures"))

@@ -31,10 +31,10 @@ def trace(gap, method="dsgd", title="DSGD", centralised=False, **options):
 
 
 def comparison(traces, trials=None, skipped=None, **goal):
-    """Of these winners. Each had these `trials`, as (step, score, status), of which the first won."""
+    """Of these winners. Each had these `trials`, as (step, score, status), and the first won."""
     rows = [
         {"method": each.method, "entrant": each.label, "trial": 1 + place, "score": score}
-        | {"status": status, "winner": place == 0, "stepsize": step}
+        | {"last": score, "status": status, "winner": place == 0, "stepsize": step}
         for each in traces
         for place, (step, score, status) in enumerate(trials or [(0.1, 1.0, "finished")])
     ]

@@ -63,10 +63,14 @@ def test_close_values_get_more_digits_only_if_the_seeds_tell_them_apart():
 
 
 def test_a_ranking_shows_ties_failures_and_costs():
-    table = paper_table(comparison(RIVALS, skipped={"e": "why"}), ["tied_with"])
+    table = paper_table(comparison(RIVALS, skipped={"e": "why"}))
     assert column(table, "Rank") == ["1=", "1=", "3", "4"]
-    assert column(table, "Final gap") == ["*1.03 ± 0.38", "*1.03 ± 0.14", "10.00 ± 2.48", "diverged"]
-    assert column(table, "Tied with") == ["C", HOSTILE, "–", "–"]
+    assert column(table, "Final gap") == [
+        "*1.03 ± 0.38",
+        "*1.03 ± 0.14",
+        "10.00 ± 2.48",
+        "diverged",
+    ]
     assert "Left out: e." in table.note
     quick, slow = trace([[9, 1, 1], [9, 4, 0]] * 2, "a"), trace([[9, 9, 9]] * 4, "b")
     costs = column(paper_table(comparison([slow, quick], target=3)), "Rounds to target")
@@ -90,13 +94,14 @@ def test_the_verdict(traces, goal, words):
 
 def test_text_stays_text_on_the_page_and_in_the_tables():
     results = comparison(RIVALS, skipped={HOSTILE: HOSTILE})
-    table, texts, tags = paper_table(results, ["tied_with"]), [], set()
+    table, texts, tags = paper_table(results), [], set()
     parser = HTMLParser()
     parser.handle_data, parser.handle_starttag = texts.append, lambda tag, _: tags.add(tag)
     pictures = dict.fromkeys(["curves", "trials"], bytes(24))
     content = page(results, HOSTILE, table, pictures, {HOSTILE: HOSTILE}, HOSTILE).decode()
     parser.feed(content)
     assert texts.count(HOSTILE) == 9 and not tags & {"b", "script"}
+    assert f"ties with {HOSTILE}" in texts
     assert not re.search(r'(src|href)="(?!data:)', content)
     assert pd.read_csv(io.StringIO(format_table(table, "csv"))).title[0] == "'" + HOSTILE
     assert r"=\$a_b\$ \& \<b\>=1 50% \\x{ \| \_c\_" in format_table(table, "markdown")
@@ -106,7 +111,7 @@ def test_text_stays_text_on_the_page_and_in_the_tables():
 def test_latex_compiles_it(tmp_path):
     extremes = [ending_at([size, 2 * size], stepsize=size) for size in (1e-300, 1.0, 1e100)]
     tables = [
-        paper_table(comparison(RIVALS, skipped={"\n\\stop": ""}, target=2), ["tied_with"]),
+        paper_table(comparison(RIVALS, skipped={"\n\\stop": ""}, target=2)),
         paper_table(extremes, ["n", "beta", "kappa"], extra={HOSTILE: ["[a]", "*", -1]}, target=2),
     ]
     body = "\n".join(format_table(table, "latex") for table in tables)
