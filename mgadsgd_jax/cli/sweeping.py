@@ -74,7 +74,7 @@ def _summarise(results: Results, scenarios: list[grid.Scenario], folder: Path, g
         mg.results.write_table(brief, folder / f"summary.{ending}")
         mg.results.write_table(paper, folder / f"paper-table.{ending}")
     if len(results) <= MOST_PRINTED_ROWS:
-        report.print_table(paper)
+        report.print_table(brief)
     click.echo(
         f"wrote summary.csv, .md and .tex, and paper-table.md and .tex, in {folder}; "
         "`mgadsgd plot` draws that folder"
