@@ -154,13 +154,17 @@ class _Layout:
         values = [None if value != value else value for value in values]
         present = [value for value in values if value is not None]
         numeric = bool(present) and all(type(value) in (int, float) for value in present)
-        is_beta = self.results.constants().get(name) == "beta"
-        form = (
-            (digits.for_beta if is_beta else digits.for_settings)(present) if numeric else rounded
-        )
+        form = self._format(name, present) if numeric else rounded
         entries = [ABSENT if value is None else Entry(form(value), numeric) for value in values]
         heading = rounded(names.heading(self.results, name))
         self.columns[name] = Column(heading, entries, numeric, symbol=heading == "n")
+
+    def _format(self, name: str, values: Sequence[float]) -> digits.Format:
+        if self.results.constants().get(name) == "beta":
+            return digits.for_beta(values)
+        if name in self.results.constants() or any(name in cell.config for cell in self.results):
+            return digits.for_settings(values)
+        return digits.for_results(list(map(Estimate, values)), [False] * len(values))
 
     def add_final(self, metric: str, best: Sequence[bool]) -> None:
         finals, entries = self.finals(metric), []
