@@ -8,8 +8,9 @@ from typing import Any
 import click
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.base.units import COSTS
+from mgadsgd_jax.base.units import UNITS
 from mgadsgd_jax.cli import cluster, flags
+from mgadsgd_jax.cli.help import GroupedHelp
 
 FOLDER = click.Path(path_type=Path)
 FORMATS = ("png", "pdf", "svg")
@@ -28,6 +29,16 @@ CHECKPOINT_EVERY = click.option(
     metavar="SECONDS",
     help="How often work under way is saved (default: 60).",
 )
+PLAIN = click.option(
+    "--plain", is_flag=True, help="Take the slow, literal path, to check the tuned one."
+)
+
+
+def _methods(defaults: tuple[str, ...]) -> Any:
+    summary = f"May be repeated (default: {', '.join(defaults)})."
+    return click.option(
+        "--method", "specs", multiple=True, metavar="NAME[:key=value,...]", help=summary
+    )
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -36,18 +47,12 @@ def mgadsgd() -> None:
     """Decentralized stochastic optimization: MG-ADSGD and its rivals."""
 
 
-@mgadsgd.command()
-@click.option(
-    "--method",
-    "specs",
-    multiple=True,
-    metavar="NAME[:key=value,...]",
-    help=f"May be repeated (default: {', '.join(flags.DEFAULT_METHODS)}).",
-)
+@mgadsgd.command(cls=GroupedHelp)
+@_methods(flags.DEFAULT_METHODS)
 @click.option("--out", type=FOLDER, metavar="DIR", help="Default: a new folder in results/.")
 @click.option("--overwrite", is_flag=True, help="Replace the results that --out holds.")
-@click.option("--plain", is_flag=True, help="Take the slow, literal path, to check the tuned one.")
-@click.option("--target", type=float, metavar="GAP", help="Stop once every seed has reached it.")
+@PLAIN
+@click.option("--target", type=float, metavar="VALUE", help="Stop once every seed has reached it.")
 @CHECKPOINT_EVERY
 @IMPORT
 @flags.options(flags.ALL)
@@ -64,6 +69,32 @@ def run(arguments: list[str], **values: Any) -> int:
         from mgadsgd_jax.cli import running
 
         running.run(processes, **values)
+
+    return processes.carry_out(work, arguments)
+
+
+@mgadsgd.command(cls=GroupedHelp)
+@_methods(flags.COMPARED_METHODS)
+@click.option("--out", type=FOLDER, metavar="DIR", help="Default: a folder in results/.")
+@click.option("--overwrite", is_flag=True, help="Replace another comparison that --out holds.")
+@PLAIN
+@CHECKPOINT_EVERY
+@IMPORT
+@flags.options(flags.COMPARING)
+@cluster.flags
+@click.pass_obj
+def compare(arguments: list[str], **values: Any) -> int:
+    """Tune every method alike, and rank them on fresh seeds. The same command again resumes.
+
+    Options that you give a method are held, and its others are searched. It writes figures,
+    tables and a page, report.html.
+    """
+    processes = cluster.from_flags(values)
+
+    def work() -> None:
+        from mgadsgd_jax.cli import comparing
+
+        comparing.compare(processes, arguments, **values)
 
     return processes.carry_out(work, arguments)
 
@@ -97,13 +128,14 @@ def example() -> None:
 @click.argument("folder", metavar="DIR", type=FOLDER)
 @click.option("--out", type=FOLDER, metavar="DIR", help="Default: DIR/figures.")
 @click.option("--format", "formats", multiple=True, type=click.Choice(FORMATS), default=FORMATS)
-@click.option("--x", multiple=True, type=click.Choice([*COSTS, "iterations"]))
-@click.option("--y", metavar="METRIC", help="gap (the default), worst_gap or consensus.")
+@click.option("--x", multiple=True, type=click.Choice(list(UNITS)))
+@click.option("--timing", metavar="PRICES", help=f"For seconds, as in {flags.TIMING_EXAMPLE}.")
+@click.option("--y", metavar="METRIC", help="Any that was recorded (default: gap).")
 @click.option("--band", type=click.Choice(["ci", "quantiles"]), default="ci")
 @click.option("--where", multiple=True, metavar="KEY=VALUE", help="Draw only these.")
 @click.option("--heatmap", nargs=2, metavar="X Y", help="Draw the final value over these two keys.")
 def plot(**options: Any) -> None:
-    """Draw the stored results of a sweep or a run. --format, --x and --where may be repeated."""
+    """Draw the stored results in a folder. --format, --x and --where may be repeated."""
     from mgadsgd_jax.cli import drawing
 
     drawing.plot(**options)

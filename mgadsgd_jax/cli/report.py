@@ -2,16 +2,16 @@
 
 import json
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, SupportsFloat
 
 import click
 
-from mgadsgd_jax.base.units import COUNTED
 from mgadsgd_jax.driver import Trace
 from mgadsgd_jax.results import Results, statistics
 from mgadsgd_jax.results.chunks import versions
-from mgadsgd_jax.results.tables import rounded
+from mgadsgd_jax.results.tables import Table
 from mgadsgd_jax.sweeps.grid import Scenario
 
 if TYPE_CHECKING:
@@ -41,28 +41,18 @@ def spell(parameters: Mapping[str, object]) -> str:
     )
 
 
-def print_table(table: "pd.DataFrame") -> None:
-    rows = [list(map(rounded, row)) for row in (table, *table.itertuples(index=False))]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    sides = [">" if dtype.kind in "iuf" else "<" for dtype in table.dtypes]
-    click.echo()
-    for row in rows:
-        cells = (
-            f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths, strict=True)
-        )
-        click.echo("  ".join(cells).rstrip())
-    click.echo()
+def print_table(table: "Table | pd.DataFrame") -> None:
+    table = Table.of(table)
+    note = textwrap.fill(table.note, 100) + "\n" * bool(table.note)
+    click.echo(f"\n{table}\n{note}")
 
 
-def with_test_scores(
-    summary: "pd.DataFrame", results: Results, scenarios: Sequence[Scenario]
-) -> "pd.DataFrame":
-    """The summary of these results, with the scores on the test set if there is one."""
-    import pandas as pd
-
+def test_scores(results: Results, scenarios: Sequence[Scenario]) -> dict[str, list[float]]:
+    """Columns with each cell's scores on the test set, if there is one."""
     by_setting = {repr(scenario.labels): scenario for scenario in scenarios}
-    scores = [_test_scores(cell.trace, by_setting[repr(cell.setting)]) for cell in results]
-    return summary.join(pd.DataFrame(scores))
+    rows = [_test_scores(cell.trace, by_setting[repr(cell.setting)]) for cell in results]
+    names = dict.fromkeys(name for row in rows for name in row)
+    return {name: [row.get(name, math.nan) for row in rows] for name in names}
 
 
 def _test_scores(trace: Trace, scenario: Scenario) -> dict[str, float]:
@@ -96,7 +86,7 @@ def _method(trace: Trace, scenario: Scenario) -> dict[str, object]:
         **{f"final_{name}": _number(each[:, -1].mean()) for name, each in trace.metrics.items()},
         **{name: _number(score) for name, score in _test_scores(trace, scenario).items()},
         "final_gap_interval": [_number(gap["ci_low"]), _number(gap["ci_high"])],
-        **{unit: getattr(trace, unit)[-1].item() for unit in COUNTED},
+        **{unit: getattr(trace, unit)[-1].item() for unit in trace.units},
         "status": trace.status,
         "diverged_seeds": int(trace.diverged.sum()),
         "message": trace.message,

@@ -21,6 +21,7 @@ from mgadsgd_jax.driver.api import floor_message, progress_bar
 from mgadsgd_jax.driver.extras import Extras
 from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.driver.memory import TooLarge
+from mgadsgd_jax.driver.origin import Origin
 from mgadsgd_jax.driver.processes import agreed, agreed_bytes, leads, spans_processes
 from mgadsgd_jax.results import Cell, Results, chunks
 from mgadsgd_jax.results.checkpoints import EVERY_SECONDS, Checkpoint, unfinished
@@ -42,6 +43,7 @@ class Running(NamedTuple):
     devices: Sequence[jax.Device] | None = None
     spread: str = "seeds"
     checkpoint_every: float = EVERY_SECONDS
+    tuned: bool = True
 
 
 def execute(tasks: Sequence[Task], seeds: np.ndarray, key: jax.Array, how: Running) -> Results:
@@ -49,7 +51,9 @@ def execute(tasks: Sequence[Task], seeds: np.ndarray, key: jax.Array, how: Runni
     out, every = how.out, positive("checkpoint_every", how.checkpoint_every)
     problems = dict.fromkeys(task.plan.problem for task in tasks)
     extras = {problem: Extras.of(problem, how.x0) for problem in problems}
-    job_of = partial(Job, seeds=seeds, key=key, devices=how.devices, spread=how.spread)
+    job_of = partial(
+        Job, seeds=seeds, key=key, tuned=how.tuned, devices=how.devices, spread=how.spread
+    )
     jobs = [job_of([task.plan], extras=extras[task.plan.problem]) for task in tasks]
     everyone = Mesh(np.array(how.devices or jax.local_devices()), ("all",))
     entries = entries_of(jobs, [task.labels for task in tasks]) if out is not None else []
@@ -88,7 +92,11 @@ def execute(tasks: Sequence[Task], seeds: np.ndarray, key: jax.Array, how: Runni
                 if checkpoint:
                     checkpoint.remove()
     traces = [
-        chunks.join(parts, seeds).with_timing(task.plan.context.budget.timing)
+        dataclasses.replace(
+            chunks.join(parts, seeds),
+            timing=task.plan.context.budget.timing,
+            origin=Origin.of(task.plan),
+        )
         for parts, task in zip(done, tasks, strict=True)
     ]
     _warn(tasks, traces)
