@@ -22,8 +22,10 @@ CASES = [
     for name, gaps in RELEASED.items()
     for kind in gaps
 ]
+ALWAYS_SINGLE = ("mgadsgd", "damped", "tracked", "dsgd", "dsgt", "exact-diffusion", "opapc")
+ALWAYS_SINGLE += ("qg-dsgdm", "scaffnew", "gt-saga", "choco-sgd", "sgp", "central-asgd")
 SINGLE_CASES = [
-    exhaustive_unless(name in TABLE if kind == "fixed" else name == "damped", name, kind)
+    exhaustive_unless(name in ALWAYS_SINGLE if kind == "fixed" else name == "damped", name, kind)
     for name, gaps in RELEASED.items()
     for kind in gaps
 ]

@@ -27,6 +27,7 @@ from tests.methods.table import (
     ALIASES,
     TABLE,
     VARIANTS,
+    all_but_some_are_exhaustive,
     every_method,
     every_recursion,
     exhaustive_unless,
@@ -89,7 +90,7 @@ def test_declared_costs_are_those_counted(name, options):
         assert [cost[unit] for cost in counted] == declared[unit].tolist(), unit
 
 
-@every_method
+@all_but_some_are_exhaustive("mgadsgd", "tracked", "dsgd", "sgp", "gt-saga", "beer", "scaffnew")
 def test_averaging_reports_the_mean_of_the_later_iterates(name):
     world, options = noisy_world(name), TABLE[name].variants[0]
     iterates, costs = walk(build(name, {**options, "average": False}), world, 4)

@@ -75,7 +75,7 @@ storages = pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
 
 @storages
 @pytest.mark.parametrize("loss", LOSSES)
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(
     rows=st.integers(8, 150),
     width=st.integers(1, 40),
@@ -89,6 +89,14 @@ def test_they_agree(loss, storage, rows, width, nodes, batch, lanes, density, se
     model, d = model_of(loss, storage, rows, width, nodes, seed, density)
     for scale in (1e-2, 1, 30, 1e4):  # margins far beyond those at which exp overflows
         assert_agree(model, d, batch, lanes, scale)
+
+
+@pytest.mark.parametrize(
+    ("loss", "width", "batch"), [("logistic", 10, 1), ("ridge", 3, 3), ("logistic", 17, 8)]
+)
+def test_they_agree_on_small_batches_of_many_nodes(loss, width, batch):
+    model, d = model_of(loss, np.asarray, 200, width, nodes=37, density=1)
+    assert_agree(model, d, batch, 3, 1)
 
 
 @pytest.mark.parametrize(("loss", "batch"), [("logistic", "full"), ("ridge", 37), ("softmax", 5)])

@@ -39,6 +39,7 @@ def start(tmp_path):
             ]
             environment = os.environ | {"JAX_NUM_CPU_DEVICES": "1", "TMPDIR": str(tmp_path)}
             environment["XDG_CACHE_HOME"] = str(tmp_path / f"cache-{number}")
+            environment["MGADSGD_KERNEL"] = "off"  # each would build its own
             pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
             started.append(subprocess.Popen(command, cwd=folder, env=environment, **pipes))
         return started[-len(ids) :]
@@ -97,7 +98,7 @@ def test_told_to_stop_both_save_and_then_go_on(start, tmp_path):
     assert_as_alone(out, 1, 1000)
 
 
-@pytest.mark.parametrize("victim", [0, 1])
+@pytest.mark.parametrize("victim", [0, pytest.param(1, marks=pytest.mark.exhaustive)])
 def test_when_one_is_killed_the_other_says_so(start, tmp_path, victim):
     methods = "--method dsgd:batch=1000000000 --method dsgd"
     line = f"run --data {DATA} --graph ring:5 --samples 1e9 --records 2 {methods} --out out"

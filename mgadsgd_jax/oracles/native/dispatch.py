@@ -69,6 +69,12 @@ def _batched(leaves: Sequence[jax.Array], axes: Sequence[int | None], **ways: _F
     return results, [0] * len(results)
 
 
+def _types(*types: Any, native: _Flat, plain: _Flat) -> list[Any]:
+    """The kernel's call is far quicker to trace, but does not tell which devices differ."""
+    varying = any(each.manual_axis_type.varying for each in types)
+    return jax.make_jaxpr(plain if varying else native)(*types).out_avals
+
+
 def _eager(*leaves: jax.Array, **ways: _Flat) -> PyTree:
     with jax.disable_jit(False):  # only a lowering can choose
         return _compiled(*ways.items())(*leaves)
@@ -93,7 +99,7 @@ def _lowered(on_cpu: bool, context: Any, *operands: Any, native: _Flat, plain: _
 _either = Primitive("mgadsgd_either")
 _either.multiple_results = True
 _either.def_impl(_eager)
-_either.def_abstract_eval(lambda *avals, native, plain: jax.make_jaxpr(plain)(*avals).out_avals)
+_either.def_abstract_eval(_types)
 batching.primitive_batchers[_either] = _batched
 mlir.register_lowering(_either, partial(_lowered, False))
 mlir.register_lowering(_either, partial(_lowered, True), platform="cpu")
