@@ -1,7 +1,9 @@
 """Running a command so that whatever goes wrong ends in one line and an exit status."""
 
 import _thread
+import atexit
 import contextlib
+import gc
 import io
 import logging
 import sys
@@ -21,6 +23,11 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
+    if arguments is None:  # the process is ours
+        # Importing and tracing make millions of objects and little garbage. Looking for it, also
+        # on the way out, would take a tenth of a short run.
+        gc.set_threshold(200_000, 20, 100)
+        atexit.register(gc.freeze)
     command = partial(_main, sys.argv[1:] if arguments is None else list(arguments))
     return cluster.as_child(command) if cluster.is_child() else command()
 

@@ -17,7 +17,7 @@ from mgadsgd_jax.oracles.composite import CompositeMeter
 from mgadsgd_jax.oracles.linear import LinearMeter, LinearModel, LinearOracle
 from mgadsgd_jax.oracles.losses import Anchor, Loss
 from mgadsgd_jax.oracles.matrices import in_blocks
-from mgadsgd_jax.oracles.native.linear import NativeMeter, NativeOracle
+from mgadsgd_jax.oracles.native.linear import NativeMeter, NativeOracle, by_length
 from mgadsgd_jax.oracles.regulariser import Regulariser
 from mgadsgd_jax.oracles.shards import Shards
 from mgadsgd_jax.problems.base import Problem, Terms, Workload, reach
@@ -129,8 +129,10 @@ class LinearProblem(Problem):
         return f"JAX, on {rows} rows" + (f" (no native kernel: {missing})" if missing else "")
 
     def _oracle_on(self, model: LinearModel, batch: Batch, site: Site) -> Oracle:
-        kind = NativeOracle if native.serves(site) else LinearOracle
-        return kind(model, site, batch=batch, regulariser=self.regulariser)
+        if not native.serves(site):
+            return LinearOracle(model, site, batch=batch, regulariser=self.regulariser)
+        order = by_length(model) if batch == "full" else None
+        return NativeOracle(model, site, order, batch=batch, regulariser=self.regulariser)
 
     def _meter_on(self, model: LinearModel, order: np.ndarray, site: Site) -> Meter:
         fields = model, self.x_star, Anchor(*(each[order] for each in self._anchors))

@@ -18,7 +18,7 @@ from mgadsgd_jax.oracles import Site, native
 from mgadsgd_jax.oracles.linear import LinearMeter, LinearModel, LinearOracle
 from mgadsgd_jax.oracles.losses import Logistic, Ridge, Softmax
 from mgadsgd_jax.oracles.matrices import SparseBlocks, in_blocks
-from mgadsgd_jax.oracles.native.linear import NativeMeter, NativeOracle, _exact
+from mgadsgd_jax.oracles.native.linear import NativeMeter, NativeOracle, _exact, by_length
 from mgadsgd_jax.oracles.shards import Shards
 from tests import samples
 
@@ -61,7 +61,7 @@ def assert_agree(model, d, batch, lanes, scale, tolerance=1e-12):
     X, keys = scale * rng.normal(size=(lanes, n, d)), rng.integers(2**32, size=(lanes, n, 2))
     fields = model, X[0, 0] / 2, model.loss.anchor(3 * rng.normal(size=model.labels.shape))
     kinds = (
-        (NativeOracle(model, HERE, batch=batch), NativeMeter(*fields, 2)),
+        (NativeOracle(model, HERE, by_length(model), batch=batch), NativeMeter(*fields, 2)),
         (LinearOracle(model, Site(), batch=batch), LinearMeter(*fields)),
     )
     fused, plain = (gradients_and_gaps(*kind, X, keys.astype(np.uint32)) for kind in kinds)

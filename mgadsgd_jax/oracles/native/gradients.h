@@ -21,6 +21,7 @@ struct Node {
   const T* x;
   T* gradient;
   T* table;  // of each row's last slopes, if the change in their sum is wanted; else null
+  const uint32_t* order;  // in which an exact gradient takes the rows, or null
 };
 
 template <class T>
@@ -50,10 +51,12 @@ void add_chunk(const Node<T, Rows>& node, Loss loss, int64_t batch, int64_t firs
     draw_below(node.key, node.rows, first, count, rows);
     for (int r = 0; r < count; ++r) rows[r] += node.first_row;
     node.features.prefetch(rows, count);
+  } else if (node.order) {
+    std::copy_n(node.order + node.first_row + first, count, rows);
   } else {
     for (int r = 0; r < kChunk; ++r) rows[r] = node.first_row + first + r;
   }
-  if (!batch && classes == 1)
+  if (!batch && !node.order && classes == 1)
     std::copy_n(node.labels + node.first_row + first, count, y);
   else
     for (int64_t c = 0; c < classes; ++c)

@@ -1,8 +1,8 @@
 // The calls that XLA can make. Those of a linear model are here: the nodes' gradients, the same
 // against SAGA's table, and the excess at many points.
 //
-// Shapes and types are checked here. A sparse matrix's indices are checked when
-// its problem is built.
+// Shapes and types are checked here. A sparse matrix's indices are checked when its problem is
+// built, and the kit makes the order of its rows.
 
 #include <new>
 #include <optional>
@@ -71,7 +71,7 @@ class Features {
 
 struct Gradients {
   int64_t batch;
-  Buffer labels, first_rows, counts, weights, l2, keys, X, G;
+  Buffer labels, first_rows, counts, weights, order, l2, keys, X, G;
   const Buffer* table = nullptr;  // nodes x rows x classes, which is updated in place
 
   template <class T, class Rows>
@@ -86,6 +86,8 @@ struct Gradients {
     const Operand<const uint32_t> first("first rows", first_rows, lanes, {n}),
         count("counts", counts, lanes, {n}), key("keys", keys, lanes, {batch ? n : 0, 2});
     const Operand<T> g("gradients", G, lanes, {n, width, classes});
+    const bool ordered = from_end(order, 1) > 0;
+    const Operand<const uint32_t> in_order("order", order, lanes, {ordered * rows});
     require(batch >= 0, "batch");
     const int64_t places = table ? from_end(*table, 2) : rows;
     std::optional<Operand<T>> stored;
@@ -119,7 +121,7 @@ struct Gradients {
     std::vector<Node<T, Rows>> at_node_0;
     for (int64_t lane = 0; lane < lanes.count; ++lane)
       at_node_0.push_back({A[lane], y[lane], 0, 0, key[lane], 0, *ridge[lane], x[lane], g[lane],
-                           table ? (*stored)[lane] : nullptr});
+                           table ? (*stored)[lane] : nullptr, ordered ? in_order[lane] : nullptr});
     share(call.pool, call.cores, work, n, [&](int64_t i) {
       static thread_local std::vector<Node<T, Rows>> nodes;
       nodes = at_node_0;
@@ -200,8 +202,8 @@ ffi::Error run(ffi::ThreadPool& pool, int64_t cores, int64_t loss, int64_t ones,
 
 ffi::Error gradients(ffi::ThreadPool pool, int64_t cores, int64_t loss, int64_t ones,
                      ffi::RemainingArgs given, ffi::Result<Buffer> G, int64_t batch) {
-  return run<11>(pool, cores, loss, ones, given, [&](auto at) {
-    return Gradients{batch, at(4), at(5), at(6), at(7), at(8), at(9), at(10), *G};
+  return run<12>(pool, cores, loss, ones, given, [&](auto at) {
+    return Gradients{batch, at(4), at(5), at(6), at(7), at(8), at(9), at(10), at(11), *G};
   });
 }
 
@@ -209,9 +211,9 @@ ffi::Error gradients(ffi::ThreadPool pool, int64_t cores, int64_t loss, int64_t 
 ffi::Error renewals(ffi::ThreadPool pool, int64_t cores, int64_t loss, int64_t ones,
                     ffi::RemainingArgs given, ffi::Result<Buffer> G, ffi::Result<Buffer> table,
                     int64_t batch) {
-  return run<12>(pool, cores, loss, ones, given, [&](auto at) {
-    require(at(11).untyped_data() == table->untyped_data(), "table");
-    return Gradients{batch, at(4), at(5), at(6), at(7), at(8), at(9), at(10), *G, &*table};
+  return run<13>(pool, cores, loss, ones, given, [&](auto at) {
+    require(at(12).untyped_data() == table->untyped_data(), "table");
+    return Gradients{batch, at(4), at(5), at(6), at(7), at(8), at(9), at(10), at(11), *G, &*table};
   });
 }
 

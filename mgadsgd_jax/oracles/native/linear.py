@@ -15,10 +15,13 @@ from mgadsgd_jax.oracles.native.dispatch import call, either
 from mgadsgd_jax.oracles.native.draws import NativeKeys
 
 LOSSES = ("ridge", "logistic", "softmax")  # in the order of losses.h
+LONG_ROW = 16
 Operands = tuple[Array, ...]
 
 
 class NativeOracle(NativeKeys, LinearOracle):
+    order: Array | None = None  # from `by_length`
+
     def exact(self, X: jax.Array) -> jax.Array:
         return either(_exact, LinearOracle.exact)(self, X)
 
@@ -36,6 +39,17 @@ class NativeMeter(LinearMeter):
         return either(_excess, LinearMeter.excess)(self, points, far)
 
 
+def by_length(model: LinearModel) -> np.ndarray | None:
+    """Each node's short sparse rows in order of length, so that a CPU foresees where each ends."""
+    if isinstance(model.features, DenseBlocks):
+        return None
+    weights = np.asarray(model.shards.weights)
+    lengths = np.minimum(np.reshape(model.features.lengths, weights.shape), LONG_ROW)
+    ranks = np.asarray(model.shards.owners, int)[:, None] * (LONG_ROW + 2)
+    ranks = ranks + np.where(weights > 0, lengths, LONG_ROW + 1)  # padding stays last
+    return np.argsort(ranks, None, stable=True).astype(np.uint32).reshape(weights.shape)
+
+
 def _exact(oracle: NativeOracle, X: jax.Array) -> jax.Array:
     return _gradients(oracle, X, np.zeros((0, 2), np.uint32), 0)
 
@@ -45,7 +59,7 @@ def _sampled(oracle: NativeOracle, X: jax.Array, keys: jax.Array) -> jax.Array:
 
 
 def _gradients(oracle: NativeOracle, X: jax.Array, keys: Array, batch: int) -> jax.Array:
-    operands = _at_the_nodes(oracle.model, oracle.model.l2, keys, X)
+    operands = _at_the_nodes(oracle, oracle.model.l2, keys, X)
     attributes = _attributes(oracle.model, oracle.site.cores, batch=batch)
     return call("gradients", operands[-1].shape, X.dtype, *operands, **attributes).reshape(X.shape)
 
@@ -71,7 +85,7 @@ def _renewed(oracle: NativeOracle, X: jax.Array, table: jax.Array) -> tuple[jax.
             True,
         )
 
-    operands = _at_the_nodes(oracle.model, 0, oracle.keys, X)
+    operands = _at_the_nodes(oracle, 0, oracle.keys, X)
     change, renewed = in_place(*operands, table.reshape(*table.shape[:2], -1))
     return change.reshape(X.shape), renewed.reshape(table.shape)
 
@@ -84,9 +98,10 @@ def _excess(meter: NativeMeter, points: jax.Array, far: jax.Array) -> jax.Array:
     return call("excesses", far.shape, points.dtype, *operands, **_attributes(model, meter.cores))
 
 
-def _at_the_nodes(model: LinearModel, l2: Real, keys: Array, X: jax.Array) -> Operands:
+def _at_the_nodes(oracle: NativeOracle, l2: Real, keys: Array, X: jax.Array) -> Operands:
+    model, order = oracle.model, np.zeros(0, np.uint32) if oracle.order is None else oracle.order
     shards, classes = model.shards, _classes(model)
-    nodes = shards.starts, shards.counts, shards.node_weights
+    nodes = shards.starts, shards.counts, shards.node_weights, order.ravel()
     points = X.reshape(len(X), -1, classes)
     labels = model.labels.reshape(-1, classes)
     return *_matrix(model), labels, *nodes, jnp.asarray(l2, X.dtype), keys, points
