@@ -9,6 +9,7 @@ import enum
 import hashlib
 import inspect
 import re
+import weakref
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
@@ -23,6 +24,7 @@ from mgadsgd_jax.base.types import PyTree
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes)
 _CONTAINERS = (type(None), tuple, list, dict)
+_NARROWED = ("float32", "int32", "complex64")
 _USERS = "the user's"
 
 
@@ -56,6 +58,19 @@ class Reader:
     def __init__(self) -> None:
         self._total = hashlib.sha256()
         self.opaque: list[Hashable] = []
+        self._copies: list[np.ndarray] = []
+
+    def forget_copies(self) -> bool:
+        """Make JAX convert the captured NumPy arrays anew, and say whether there were any.
+
+        It keeps the 32-bit copy of a 64-bit array for as long as any trace holds that copy, even
+        once the array has been edited. It has no call to forget one, but is told of its end.
+        """
+        references = [each for copy in self._copies for each in weakref.getweakrefs(copy)]
+        for reference in references:
+            if reference.__callback__:
+                reference.__callback__(reference)
+        return bool(references)
 
     def digest(self) -> str:
         return self._total.hexdigest()[:20]
@@ -70,6 +85,8 @@ class Reader:
         elif inspect.isfunction(value) and is_built_in(value) and not value.__closure__:
             self._note(value.__module__, value.__qualname__)
         elif hasattr(value, "__array__"):
+            if type(value).__name__ == "TypedNdArray" and value.dtype.name in _NARROWED:
+                self._copies.append(value)
             with jax.ensure_compile_time_eval():
                 self._note(digest([jax.random.key_data(value) if is_key(value) else value]))
         elif (parts := _parts(value)) is not None:

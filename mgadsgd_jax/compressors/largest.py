@@ -1,10 +1,27 @@
 """Marking the k largest entries of a vector, exactly and quickly."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 from jax import lax
 
+from mgadsgd_jax.oracles.native.dispatch import unless_split
+
 Cut = tuple[jax.Array, jax.Array]  # the least size that is kept, and the last index kept with it
+
+
+@dataclasses.dataclass(frozen=True)
+class _First:
+    """The places of the k largest. XLA gathers all devices' seeds for `top_k`, but not to sort."""
+
+    k: int
+    by_sorting: bool
+
+    def __call__(self, ranks: jax.Array) -> jax.Array:
+        if self.by_sorting:
+            return jnp.argsort(-ranks, stable=True)[: self.k].astype(jnp.int32)
+        return lax.top_k(ranks, self.k)[1]
 
 
 def largest(sizes: jax.Array, k: int) -> jax.Array:
@@ -12,7 +29,7 @@ def largest(sizes: jax.Array, k: int) -> jax.Array:
     sizes, index = lax.stop_gradient(sizes), jnp.arange(len(sizes), dtype=jnp.int32)
 
     def cut_by(ranks: jax.Array) -> Cut:
-        chosen = lax.top_k(ranks, k)[1]
+        chosen = unless_split(_First(k, False), _First(k, True), ranks)
         least = sizes[chosen].min()
         return least, jnp.where(sizes[chosen] == least, chosen, 0).max()
 

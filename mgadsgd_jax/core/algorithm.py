@@ -19,11 +19,11 @@ from mgadsgd_jax.base.pytrees import (
     unwrap,
     wrap,
 )
+from mgadsgd_jax.base.sharding import on_any_mesh, varying_like
 from mgadsgd_jax.base.types import Array, PyTree, Whole
 from mgadsgd_jax.core.clock import Clock
 from mgadsgd_jax.core.measures import Measures, Records
 from mgadsgd_jax.core.model_state import model_state
-from mgadsgd_jax.core.sharding import on_any_mesh, varying_like
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Meter, Oracle
 from mgadsgd_jax.parts.budget import MOST_ITERATIONS

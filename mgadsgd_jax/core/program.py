@@ -32,7 +32,12 @@ class Program:
 
     @staticmethod
     def of(algorithm: Algorithm) -> "Program":
-        reader, keys = Reader(), Keys(np.zeros((algorithm.n, 2), np.uint32), np.zeros(2, np.uint32))
+        program = Program._read(algorithm, reader := Reader())
+        return Program._read(algorithm, Reader()) if reader.forget_copies() else program
+
+    @staticmethod
+    def _read(algorithm: Algorithm, reader: Reader) -> "Program":
+        keys = Keys(np.zeros((algorithm.n, 2), np.uint32), np.zeros(2, np.uint32))
 
         def start(algorithm: Algorithm, keys: Keys) -> tuple[State, Rows]:
             state = begin(algorithm, keys, None)

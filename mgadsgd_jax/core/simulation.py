@@ -10,12 +10,12 @@ from jax import lax
 from mgadsgd_jax.base.errors import expect, whole
 from mgadsgd_jax.base.host import cores
 from mgadsgd_jax.base.pytrees import on_device
+from mgadsgd_jax.base.sharding import on_any_mesh
 from mgadsgd_jax.base.types import PyTree, Whole
 from mgadsgd_jax.base.units import Timing
 from mgadsgd_jax.core.algorithm import Algorithm, State
 from mgadsgd_jax.core.measures import Metrics, Requested
 from mgadsgd_jax.core.plan import Plan
-from mgadsgd_jax.core.sharding import on_any_mesh
 from mgadsgd_jax.core.stops import evenly_spaced
 from mgadsgd_jax.mixers import is_gossip, mixer_for
 from mgadsgd_jax.networks import Network

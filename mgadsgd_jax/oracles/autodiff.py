@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from mgadsgd_jax.base.pytrees import Struct, cast_like, per_node, static, take, unwrap, wrap
+from mgadsgd_jax.base.sharding import varying_like
 from mgadsgd_jax.base.types import Array, PyTree, Real, Rows, Whole
 from mgadsgd_jax.oracles.base import ERRORS, FiniteSumOracle, Meter
 from mgadsgd_jax.oracles.shards import Shards
@@ -117,6 +118,7 @@ class AutodiffMeter(Meter):
             return jax.tree.map(lambda sum, term: sum + term.astype(float) / n, total, part), None
 
         zeros = jax.tree.map(lambda leaf: jnp.zeros(jnp.shape(leaf)), (0.0, params))
+        zeros = varying_like(zeros, (params, model))
         return self.total(lax.scan(add, zeros, (model.data, model.shards.weights))[0])
 
 

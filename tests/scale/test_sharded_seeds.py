@@ -44,14 +44,16 @@ def algorithm_and_ends(name):
 
 def ends(algorithm, keys):
     curves, states = jax.vmap(lambda key: mg.simulate(algorithm, key, records=3))(keys)
-    return curves["consensus"], states.x
+    return *curves.values(), states.x
 
 
 @pytest.mark.parametrize("way", WAYS)
 @pytest.mark.parametrize(
     "name",
     [
-        name if name == "mgadsgd" else pytest.param(name, marks=pytest.mark.exhaustive)
+        name
+        if name in ("mgadsgd", "from_loss, matchings")
+        else pytest.param(name, marks=pytest.mark.exhaustive)
         for name in [*mg.methods.names(), *OTHERS]
     ],
 )

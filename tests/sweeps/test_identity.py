@@ -280,6 +280,22 @@ def test_the_same_code_in_new_objects_is_the_same(experiment, tmp_path, iteratio
     assert (iterations, "jit(advance)" in compilations) == ([4, 5, 6, 7], False)
 
 
+@pytest.mark.filterwarnings("ignore:.*float32's floor")
+def test_a_float64_array_that_is_edited_in_place_is_noticed_in_float32():
+    def mean_after_five_steps(scales):
+        problem = mg.problems.from_function(
+            lambda x, node, key: ((x - node) ** 2 * scales).sum() / 2, np.zeros(2), 3
+        )
+        return mg.run(mg.methods.dsgd(stepsize=0.1), problem, PATH, iterations=5).x.mean()
+
+    scales = np.ones(2)
+    with jax.enable_x64(False):
+        for value in (1, 2):
+            scales[:] = value
+            expected = 1 - (1 - 0.1 * value) ** 5
+            assert mean_after_five_steps(scales) == pytest.approx(expected, rel=1e-5)
+
+
 def test_a_metric_written_anew_compiles_once(compilations):
     for _ in range(3):
         compilations.clear()

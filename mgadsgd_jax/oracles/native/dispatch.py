@@ -26,6 +26,7 @@ class _Flat:
 
     function: Compute
     shape: Any
+    cpu_only: bool
     axes: tuple[tuple[int | None, ...], ...] = ()
 
     def __call__(self, *leaves: jax.Array) -> list[jax.Array]:
@@ -54,13 +55,22 @@ def either(native: Compute, plain: Compute) -> Compute:
     def compute(*arguments: PyTree) -> PyTree:
         if jnp.result_type(arguments[1]) not in (jnp.result_type(float), np.uint32):
             return plain(*arguments)
-        leaves, shape = jax.tree.flatten(arguments)
-        ways = {"native": _Flat(native, shape), "plain": _Flat(plain, shape)}
-        first, *more = _either.bind(*map(jnp.asarray, leaves), **ways)
-        return (first, *more) if more else first
+        return _choose(native, plain, arguments, cpu_only=True)
 
     compute.defjvp(lambda primals, tangents: jax.jvp(plain, primals, tangents))
     return compute
+
+
+def unless_split(fast: Compute, plain: Compute, *arguments: PyTree) -> PyTree:
+    """For an operation of XLA's own that it cannot split either. It has no derivative."""
+    return _choose(fast, plain, arguments, cpu_only=False)
+
+
+def _choose(native: Compute, plain: Compute, arguments: PyTree, cpu_only: bool) -> PyTree:
+    leaves, shape = jax.tree.flatten(arguments)
+    ways = {"native": _Flat(native, shape, cpu_only), "plain": _Flat(plain, shape, False)}
+    first, *more = _either.bind(*map(jnp.asarray, leaves), **ways)
+    return (first, *more) if more else first
 
 
 def _batched(leaves: Sequence[jax.Array], axes: Sequence[int | None], **ways: _Flat) -> PyTree:
@@ -93,7 +103,8 @@ def _lowered(on_cpu: bool, context: Any, *operands: Any, native: _Flat, plain: _
         )
     else:
         split = getattr(devices, "num_devices", 1) > 1
-    return mlir.lower_fun(native if on_cpu and not split else plain)(context, *operands)
+    fits = not split and (on_cpu or not native.cpu_only)
+    return mlir.lower_fun(native if fits else plain)(context, *operands)
 
 
 _either = Primitive("mgadsgd_either")

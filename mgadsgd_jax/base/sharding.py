@@ -1,4 +1,4 @@
-"""What the core must do so that users can spread it over a mesh, as over their seeds."""
+"""What a run must do so that users can spread it over a mesh, as over their seeds."""
 
 import functools
 from collections.abc import Callable
