@@ -1,6 +1,7 @@
 """What every problem offers."""
 
 import abc
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -65,6 +66,11 @@ class Problem(ReadOnly):
     @property
     def d(self) -> int:
         return entries(self.x0)
+
+    @property
+    def random_start(self) -> Callable[[jax.Array], PyTree] | None:
+        """A function from a key to a seed's start, of which `x0` is then one example."""
+        return None
 
     @property
     def kappa(self) -> Any:

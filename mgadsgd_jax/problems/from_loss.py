@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mgadsgd_jax.base.errors import InputError, refuse_traced
+from mgadsgd_jax.base.keys import as_key
 from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.base.types import PyTree, Real
 from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site
@@ -53,6 +54,7 @@ def from_loss(
     Args:
         loss: `loss(params, batch)`, the mean over the batch's rows, plus any regulariser.
         params: where every node starts: a pytree of floating arrays, without a node axis.
+            Or a function from a key to such a pytree, which gives each seed a start of its own.
         data: a pytree of arrays with one row per sample, such as `(features, labels)`.
         split, seed: how rows are dealt to the nodes; see `split_rows`.
         labels: what a split by label goes by; the second of a pair of arrays unless given.
@@ -67,6 +69,12 @@ def from_loss(
             Use `mu=0` for a model that is not strongly convex.
         x_star: the minimiser, if you know it. The metric `distance` needs it.
     """
+    # A model can be callable too, but it is a pytree of arrays.
+    is_function = callable(params) and (
+        jax.tree_util.all_leaves([params]) or isinstance(params, jax.tree_util.Partial)
+    )
+    start = params if is_function else None
+    params = params if start is None else _first_draw(start)
     params, data = (
         copied_arrays("params", params, floating=True),
         copied_arrays("data", data, floating=False),
@@ -84,7 +92,7 @@ def from_loss(
     _check_loss(loss if state is None else model.value, params, probe)
     named = checked_metrics(metrics or {}, *model.arguments(params))
     meter = (AutodiffMeter if state is None else TrainingMeter)(model, f_star, named)
-    return LossProblem(meter, shards, L, mu, checked_minimiser(x_star, params))
+    return LossProblem(meter, shards, L, mu, checked_minimiser(x_star, params), start)
 
 
 class LossProblem(Problem):
@@ -103,8 +111,9 @@ class LossProblem(Problem):
         L: float | None,
         mu: float | None,
         x_star: PyTree,
+        start: Callable[[jax.Array], PyTree] | None,
     ) -> None:
-        self._meter, self._model = meter, meter.model
+        self._meter, self._model, self._start = meter, meter.model, start
         self.shards, self.n, self.rows = tuple(shards), len(shards), sum(map(len, shards))
         self._trains = self._model.state is not None
         self.noisy = self.rows > self.n or self._trains
@@ -117,6 +126,10 @@ class LossProblem(Problem):
     def x0(self) -> PyTree:
         """In new containers each time, so that a change to them cannot reach the problem."""
         return jax.tree.map(frozen, self._model.x0)
+
+    @property
+    def random_start(self) -> Callable[[jax.Array], PyTree] | None:
+        return self._start
 
     def oracle(self, batch: Batch, site: Site) -> Oracle:
         return self._oracle_on(self._model, batch)
@@ -136,6 +149,21 @@ class LossProblem(Problem):
     def terms(self) -> Terms | None:
         most = max(map(len, self.shards))
         return None if self._trains else Terms(self.rows / self.n, most, self.d, None)
+
+
+def _first_draw(start: Callable[[jax.Array], PyTree]) -> PyTree:
+    """It tells the shapes, and stands for the start where one point is needed."""
+    try:
+        inspect.signature(start).bind(None)
+    except TypeError:
+        raise InputError("params must be a pytree of arrays, or a function of one key") from None
+    try:
+        return jax.jit(lambda key: start(key))(as_key(0))
+    except (TypeError, IndexError) as error:
+        raise InputError(
+            f"the function that gives params failed on a traced key ({type(error).__name__}); "
+            "draw from the key with jax.random, and not with NumPy"
+        ) from error
 
 
 def _labels(
