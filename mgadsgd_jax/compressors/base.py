@@ -17,7 +17,8 @@ class Compressor(Struct):
     """A rule c that replaces a vector x of d numbers by one that takes fewer bits to send.
 
     To write your own, subclass this with any parameters as annotated fields. Supply `compress`,
-    `bits`, and either `variance` (if c is unbiased) or `contraction` (if it is not).
+    `bits`, and either `variance` (if c is unbiased) or `contraction` (if it is not). Between
+    devices, c(x) travels whole unless you also supply `encode` and `decode`.
     """
 
     random: ClassVar[bool] = True  # false if `compress` ignores its key, so that seeds can agree
@@ -25,6 +26,14 @@ class Compressor(Struct):
     def compress(self, x: jax.Array, key: Array) -> jax.Array:
         """c(x) for one flat vector, as the receiver would decode it. `key` is for `jax.random`."""
         raise InputError(f"{self} must define compress(x, key), which returns c(x)")
+
+    def encode(self, x: jax.Array, key: Array) -> PyTree:
+        """The message: a pytree of arrays, from which `decode` makes c(x)."""
+        return self.compress(x, key)
+
+    def decode(self, message: PyTree, d: int) -> jax.Array:
+        """c(x), a vector of d numbers."""
+        return message
 
     def bits(self, d: int) -> int:
         """The size of one message, with its indices and scales. A number takes 32 bits."""
@@ -84,14 +93,7 @@ class Compressor(Struct):
 
     def each_row(self, V: Rows, keys: Array) -> Rows:
         """Compress each node's row with that node's key, without checking the shapes."""
-        leaves, shape = jax.tree.flatten(V)
-        sizes = [math.prod(leaf.shape[1:]) for leaf in leaves]
-        flat = jnp.concatenate([widened(leaf).reshape(len(leaf), -1) for leaf in leaves], axis=1)
-        if jnp.iscomplexobj(flat):
-            raise InputError("compressors take real numbers; keep real and imaginary parts apart")
-        parts = jnp.split(jax.vmap(self.compress)(flat, typed(keys)), np.cumsum(sizes)[:-1], axis=1)
-        pairs = zip(parts, leaves, strict=True)
-        return jax.tree.unflatten(shape, [a.reshape(b.shape).astype(b.dtype) for a, b in pairs])
+        return like_rows(jax.vmap(self.compress)(flat_rows(V), typed(keys)), V)
 
     def __eq__(self, other: Any) -> bool:
         alike = type(self) is type(other) and repr(self) == repr(other)
@@ -100,3 +102,21 @@ class Compressor(Struct):
 
     def __hash__(self) -> int:
         return hash(repr(self))
+
+
+def flat_rows(V: Rows) -> jax.Array:
+    """Each node's leaves as one vector."""
+    flat = jnp.concatenate([leaf.reshape(len(leaf), -1) for leaf in jax.tree.leaves(widened(V))], 1)
+    if jnp.iscomplexobj(flat):
+        raise InputError("compressors take real numbers; keep real and imaginary parts apart")
+    return flat
+
+
+def like_rows(flat: jax.Array, V: Rows) -> Rows:
+    """Undo `flat_rows`, for any number of rows."""
+    leaves, shape = jax.tree.flatten(V)
+    ends = np.cumsum([math.prod(leaf.shape[1:]) for leaf in leaves])
+    pairs = zip(jnp.split(flat, ends[:-1], axis=1), leaves, strict=True)
+    return jax.tree.unflatten(
+        shape, [a.reshape(len(a), *b.shape[1:]).astype(b.dtype) for a, b in pairs]
+    )

@@ -4,11 +4,11 @@ import jax
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError, positive, whole
-from mgadsgd_jax.base.keys import fold_in, typed
+from mgadsgd_jax.base.keys import typed
 from mgadsgd_jax.base.programs import is_built_in, trace
-from mgadsgd_jax.base.pytrees import Struct, holds_tracer, static
-from mgadsgd_jax.base.types import Array, Rows
-from mgadsgd_jax.compressors.base import Compressor
+from mgadsgd_jax.base.pytrees import Struct, entries, holds_tracer, static
+from mgadsgd_jax.base.types import Array, PyTree, Rows
+from mgadsgd_jax.compressors.base import Compressor, flat_rows, like_rows
 
 
 class Fitted(Struct):
@@ -34,11 +34,17 @@ class Fitted(Struct):
         """An unbiased compressor can enlarge the error, but not once it is divided by 1 + v."""
         return self.replace(shrink=1 / (1 + (self.variance or 0)))
 
-    def __call__(self, V: Rows, keys: Array | None, message: int = 0) -> Rows:
-        """c(V), given the nodes' keys if c is random. Each `message` has draws of its own."""
-        nodes = len(jax.tree.leaves(V)[0])
-        keys = np.zeros((nodes, 2), np.uint32) if keys is None else fold_in(keys, message)
+    def __call__(self, V: Rows, keys: Array) -> Rows:
+        """c(V), given each node's key."""
         return self.shrink * self.compressor.each_row(V, keys)
+
+    def encode(self, V: Rows, keys: Array) -> PyTree:
+        return jax.vmap(self.compressor.encode)(flat_rows(V), typed(keys))
+
+    def decode(self, messages: PyTree, like: Rows) -> Rows:
+        d = entries(like) // len(jax.tree.leaves(like)[0])
+        flat = jax.vmap(lambda message: self.compressor.decode(message, d))(messages)
+        return self.shrink * like_rows(flat, like)
 
     def __str__(self) -> str:
         return str(self.compressor)
@@ -54,5 +60,10 @@ def _check(compressor: Compressor, d: int) -> None:
             f"compress of {compressor} must return one vector of shape {(d,)}, as the receiver "
             f"would decode it; got shapes {shapes}"
         )
+    decoded = jax.eval_shape(
+        lambda x: compressor.decode(compressor.encode(x, jax.random.key(0)), d), x
+    )
+    if getattr(decoded, "shape", None) != (d,):
+        raise InputError(f"decode of {compressor} must turn a message into c(x), of shape {(d,)}")
     if holds_tracer(program.consts):
         raise InputError(f"{compressor} holds a traced value; a compressor takes plain numbers")

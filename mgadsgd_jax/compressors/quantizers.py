@@ -8,9 +8,12 @@ import jax.numpy as jnp
 from mgadsgd_jax.base import keys
 from mgadsgd_jax.base.errors import choose, whole
 from mgadsgd_jax.base.pytrees import static
-from mgadsgd_jax.base.types import Array
+from mgadsgd_jax.base.types import Array, PyTree
 from mgadsgd_jax.base.units import NUMBER_BITS
 from mgadsgd_jax.compressors.base import Compressor
+from mgadsgd_jax.compressors.packing import pack, unpack
+
+WIDEST = 25  # bits of a level that float32 still holds exactly
 
 
 class QSGD(Compressor):
@@ -18,16 +21,37 @@ class QSGD(Compressor):
     norm: str = static()
 
     def compress(self, x: jax.Array, key: Array) -> jax.Array:
+        unit, levels = self._rounded(x, key)
+        return unit * levels
+
+    def encode(self, x: jax.Array, key: Array) -> PyTree:
+        unit, levels = self._rounded(x, key)
+        if self._width > WIDEST:
+            return unit, levels
+        return unit, pack(jnp.nan_to_num(levels).astype(jnp.int32) + self.levels, self._width)
+
+    def decode(self, message: PyTree, d: int) -> jax.Array:
+        unit, levels = message
+        if self._width <= WIDEST:
+            levels = unpack(levels, d, self._width) - self.levels
+        return unit * levels.astype(unit.dtype)
+
+    @property
+    def _width(self) -> int:
+        return (2 * self.levels).bit_length()
+
+    def _rounded(self, x: jax.Array, key: Array) -> tuple[jax.Array, jax.Array]:
+        """r/s, and each entry's multiple of it."""
         s, peak = float(self.levels), jnp.abs(x).max()
         # In units of the largest entry, no square underflows, and c(0) = 0 needs one guard.
         sizes = jnp.abs(x) / jnp.where(peak > 0, peak, 1)
         r = 1.0 if self.norm == "max" else jnp.sqrt(jnp.maximum(jnp.sum(sizes * sizes), 1))
         u = keys.uniform(jax.random.key_data(key), len(x))
         level = jnp.minimum(jnp.floor(s * sizes / r + u), s)
-        return jnp.sign(x) * (peak * r / s) * level
+        return peak * r / s, jnp.sign(x) * level
 
     def bits(self, d: int) -> int:
-        return NUMBER_BITS + d * (2 * self.levels).bit_length()
+        return NUMBER_BITS + d * self._width
 
     def variance(self, d: int) -> float:
         s = self.levels
@@ -43,6 +67,13 @@ class Sign(Compressor):
     def compress(self, x: jax.Array, key: Array) -> jax.Array:
         size = jnp.abs(x).mean()
         return jnp.where(x < 0, -size, size)
+
+    def encode(self, x: jax.Array, key: Array) -> PyTree:
+        return jnp.abs(x).mean(), pack(x < 0, 1)
+
+    def decode(self, message: PyTree, d: int) -> jax.Array:
+        size, signs = message
+        return jnp.where(unpack(signs, d, 1), -size, size)
 
     def bits(self, d: int) -> int:
         return NUMBER_BITS + d

@@ -8,10 +8,11 @@ import jax.numpy as jnp
 from mgadsgd_jax.base import keys
 from mgadsgd_jax.base.errors import InputError, flag, positive
 from mgadsgd_jax.base.pytrees import static
-from mgadsgd_jax.base.types import Array
+from mgadsgd_jax.base.types import Array, PyTree
 from mgadsgd_jax.base.units import NUMBER_BITS
 from mgadsgd_jax.compressors.base import Compressor
 from mgadsgd_jax.compressors.largest import largest
+from mgadsgd_jax.compressors.packing import pack, unpack
 
 
 class Sparsifier(Compressor):
@@ -27,6 +28,9 @@ class Sparsifier(Compressor):
             )
         return self.k
 
+    def places(self, chosen: jax.Array) -> jax.Array:
+        return jnp.nonzero(chosen, size=self.kept(len(chosen)))[0]
+
     def variance(self, d: int) -> float | None:
         return 0.0 if self.kept(d) == d else None
 
@@ -38,12 +42,30 @@ class TopK(Sparsifier):
     random = False
 
     def compress(self, x: jax.Array, key: Array) -> jax.Array:
-        sizes = jnp.where(jnp.isnan(x), jnp.inf, jnp.abs(x))  # so that a NaN is not hidden
-        return jnp.where(largest(sizes, self.kept(len(x))), x, 0)
+        return jnp.where(self._chosen(x), x, 0)
+
+    def encode(self, x: jax.Array, key: Array) -> PyTree:
+        chosen, width = self._chosen(x), self._index_bits(len(x))
+        places = self.places(chosen)
+        return x[places], pack(places, width) if width else pack(chosen, 1)
+
+    def decode(self, message: PyTree, d: int) -> jax.Array:
+        (values, where), width = message, self._index_bits(d)
+        places = unpack(where, len(values), width) if width else self.places(unpack(where, d, 1))
+        return jnp.zeros(d, values.dtype).at[places].set(values)
 
     def bits(self, d: int) -> int:
         k = self.kept(d)
         return k * NUMBER_BITS + min(k * (d - 1).bit_length(), d)
+
+    def _index_bits(self, d: int) -> int:
+        """0 where a mask is shorter than a list."""
+        width = (d - 1).bit_length()
+        return width * (self.kept(d) * width <= d)
+
+    def _chosen(self, x: jax.Array) -> jax.Array:
+        sizes = jnp.where(jnp.isnan(x), jnp.inf, jnp.abs(x))  # so that a NaN is not hidden
+        return largest(sizes, self.kept(len(x)))
 
     def __str__(self) -> str:
         return f"top-k:{self.k}"
@@ -53,9 +75,21 @@ class RandomK(Sparsifier):
     scaled: bool = static()
 
     def compress(self, x: jax.Array, key: Array) -> jax.Array:
-        d, k = len(x), self.kept(len(x))
-        chosen = largest(keys.uniform(jax.random.key_data(key), d), k)
-        return jnp.where(chosen, x * (d / k if self.scaled else 1), 0)
+        return jnp.where(self._chosen(jax.random.key_data(key), len(x)), self._enlarged(x), 0)
+
+    def encode(self, x: jax.Array, key: Array) -> PyTree:
+        words = jax.random.key_data(key)
+        return self._enlarged(x)[self.places(self._chosen(words, len(x)))], words
+
+    def decode(self, message: PyTree, d: int) -> jax.Array:
+        values, words = message
+        return jnp.zeros(d, values.dtype).at[self.places(self._chosen(words, d))].set(values)
+
+    def _chosen(self, words: Array, d: int) -> jax.Array:
+        return largest(keys.uniform(words, d), self.kept(d))
+
+    def _enlarged(self, x: jax.Array) -> jax.Array:
+        return x * (len(x) / self.kept(len(x)) if self.scaled else 1)
 
     def bits(self, d: int) -> int:
         return self.kept(d) * NUMBER_BITS

@@ -1,6 +1,6 @@
 """A method on a problem and a network, as one pytree with a pure `init` and `step`."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
-from mgadsgd_jax.base.keys import as_key, fold_in
+from mgadsgd_jax.base.keys import as_key, fold_in, typed
 from mgadsgd_jax.base.pytrees import (
     Struct,
     cast_like,
@@ -46,6 +46,10 @@ class Keys(NamedTuple):
     def of(seed: Array, n: int) -> "Keys":
         """From the two words of one seed's key, or of several."""
         return Keys(fold_in(fold_in(seed, 0)[..., None, :], np.arange(n)), fold_in(seed, 1))
+
+    def for_the_start(self) -> Array:
+        """One that all nodes share."""
+        return self.draws(AT_THE_START).shared
 
     def draws(self, k: Whole) -> Draws:
         return Draws(*(fold_in(fold_in(keys, FOR_THE_METHOD), k) for keys in self))
@@ -94,6 +98,7 @@ class Algorithm(Struct):
     program: Hashable = static()  # of the user's code, so that a change compiles again
     iterations: int = static(default=0)
     counts: tuple[int | None, ...] | None = static(default=None)  # see `with_fixed_counts`
+    random_start: Callable[[jax.Array], PyTree] | None = static(default=None)  # in place of x0
 
     def init(self, key: Whole, x0: PyTree = None) -> State:
         """The state at the start: the problem's own, or `x0`, which may have a row per node."""
@@ -150,6 +155,8 @@ def begin(algorithm: Algorithm, keys: Keys, x0: PyTree) -> State:
             leaf = leaf.mean(0)
         return jnp.broadcast_to(leaf.astype(like.dtype), (algorithm.n, *like.shape))
 
+    if x0 is None and algorithm.random_start is not None:
+        x0 = jax.tree.map(jnp.asarray, algorithm.random_start(typed(keys.for_the_start())))
     X = wrap(jax.tree.map(rows, algorithm.x0 if x0 is None else x0, algorithm.x0))
     X = varying_like(X, given := (algorithm, keys, x0))
     mixer = algorithm.clock.at_the_start(algorithm.mixer, keys.network)
@@ -161,12 +168,25 @@ _start = jax.jit(on_any_mesh(begin), inline=True)
 
 
 def advance(algorithm: Algorithm, state: State) -> State:
-    recursion, (before, k, keys) = algorithm.settled(), state
+    seams = algorithm.oracle, algorithm.mixer, algorithm.clock
+    return State(iterate(algorithm.settled(), *state, *seams), state.k + 1, state.keys)
+
+
+def iterate(
+    recursion: Recursion,
+    before: PyTree,
+    k: jax.Array,
+    keys: Keys,
+    oracle: Oracle,
+    mixer: Mixer,
+    clock: Clock,
+) -> PyTree:
+    """The method's state after iteration k."""
     draws = {"keys": keys.draws(k)} if recursion.draws_random_numbers() else {}
-    mixer = algorithm.clock.in_iteration(k, algorithm.mixer, keys.network)
-    after = recursion.step(before, k, algorithm.oracle.at(keys.nodes, k), mixer, **draws)
+    mixer = clock.in_iteration(k, mixer, keys.network)
+    after = recursion.step(before, k, oracle.at(keys.nodes, k), mixer, **draws)
     chex.assert_trees_all_equal_shapes(after, before, custom_message=RESHAPED)
-    return State(cast_like(after, before), k + 1, keys)
+    return cast_like(after, before)
 
 
 def start_like(x0: PyTree, model: PyTree, n: int) -> PyTree:

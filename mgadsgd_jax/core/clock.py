@@ -8,7 +8,7 @@ import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.notices import saying
-from mgadsgd_jax.base.pytrees import Struct, static
+from mgadsgd_jax.base.pytrees import Struct, static, take
 from mgadsgd_jax.base.types import Array, Rows, Whole
 from mgadsgd_jax.base.units import MOST_COUNTED_ROUNDS
 from mgadsgd_jax.core.audit import Audit, Tally
@@ -16,6 +16,7 @@ from mgadsgd_jax.mixers import Gossip, Mixer
 from mgadsgd_jax.parts.recursion import Recursion, cost_varies
 
 LISTED_AT_ONCE = 2**20
+ENDLESS_LAP = 2**16  # iterations whose rounds are listed, where they differ
 
 
 class Clock(Struct):
@@ -24,6 +25,7 @@ class Clock(Struct):
     starts: Array | None = None  # the first round of each of the first iterations
     stride: Whole = 0  # the rounds of each later one
     counts: tuple[bool, bool] = static(default=(False, False))  # see `InTurn`; in init, in step
+    lap: int | None = static(default=None)  # after so many iterations, the rounds start over
 
     @staticmethod
     def of(method: str, recursion: Recursion, iterations: int, audit: Audit | None) -> "Clock":
@@ -41,6 +43,20 @@ class Clock(Struct):
         before, after = _rounds_in(recursion, len(starts) - 1, len(starts) + 1)
         return Clock(starts, int(after - before), counts)
 
+    @staticmethod
+    def endless(
+        method: str, recursion: Recursion, audit: Audit | None, period: int, least: int
+    ) -> "Clock":
+        """For a run of any length. It is that of a run of `least` iterations for so long."""
+        if not cost_varies(recursion):
+            clock = Clock.of(method, recursion, 1, audit)
+            lap = MOST_COUNTED_ROUNDS // max(int(clock.stride), 1)
+            return clock.replace(lap=max(lap - lap % period, 1))
+        lap = ENDLESS_LAP
+        while lap > 1 and _rounds_in(recursion, lap, lap + 1)[0] > MOST_COUNTED_ROUNDS:
+            lap //= 2
+        return Clock.of(method, recursion, max(lap, least), audit).replace(lap=max(lap, least))
+
     def at_the_start(self, mixer: Mixer, key: Array) -> Mixer:
         mixer = mixer.at(key, jnp.int32(0))
         return InTurn.of(mixer) if self.counts[0] else mixer
@@ -48,8 +64,11 @@ class Clock(Struct):
     def in_iteration(self, k: Whole, mixer: Mixer, key: Array) -> Mixer:
         if self.starts is None:
             return mixer
+        k = k if self.lap is None else k % self.lap
         listed = jnp.minimum(k, len(self.starts) - 1)
-        mixer = mixer.at(key, (self.starts[listed] + (k - listed) * self.stride).astype(jnp.int32))
+        mixer = mixer.at(
+            key, (take(self.starts, listed) + (k - listed) * self.stride).astype(jnp.int32)
+        )
         return InTurn.of(mixer) if self.counts[1] else mixer
 
 

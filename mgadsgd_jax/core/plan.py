@@ -119,6 +119,7 @@ class Plan:
     def random(self) -> bool:
         """Whether seeds differ at all."""
         drawn = self.recursion.draws_random_numbers() or self.context.network.changes is not None
+        drawn = drawn or self.problem.random_start is not None
         return drawn or self.context.noisy(self.recursion.batch)
 
     @property
@@ -166,7 +167,8 @@ class Plan:
         if isinstance(oracle, TrainingOracle):
             recursion = KeepsModelState(recursion, batch=recursion.batch)
         parts = recursion, oracle, meter, self.measures, mixer, self.clock, self.problem.x0
-        return Algorithm(*parts, nodes, self.method.definition.centralised, self.program)
+        facts = nodes, self.method.definition.centralised, self.program
+        return Algorithm(*parts, *facts, random_start=self.problem.random_start)
 
     def family(self) -> Hashable:
         """Plans with equal families differ in real-valued parameters only, and run together."""

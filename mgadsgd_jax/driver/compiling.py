@@ -121,7 +121,8 @@ def _shared(job: "Job", placement: Placement, most_stride: int) -> loop.Shared:
         mixer = mixer_for(plan.network, site.platform, job.tuned)
         return around(plan.algorithm(*seams, mixer, problem.n, site), range(problem.n))
     partition, by_device = placement.partition, []
-    for device, mixer in enumerate(mixers_for_blocks(plan.network, partition)):
+    mixers = mixers_for_blocks(plan.network, partition, problem.x0, seeds=True)
+    for device, mixer in enumerate(mixers):
         oracle, meter = problem.part(nodes := partition.nodes(device), batch, site)
         algorithm = plan.algorithm(oracle, meter.replace(axis=NODES), mixer, partition.size, site)
         by_device.append(around(algorithm, nodes))

@@ -15,6 +15,7 @@ from mgadsgd_jax.driver import loop
 from mgadsgd_jax.driver.compiling import TILE, Compiled, outside_any_mesh
 from mgadsgd_jax.driver.known import Known
 from mgadsgd_jax.driver.placement import Placement, put
+from mgadsgd_jax.mixers.public import without_copies
 
 
 class Progress(NamedTuple):
@@ -87,7 +88,8 @@ class Execution:
             data = [jax.random.key_data(leaf) if is_key(leaf) else leaf for leaf in blocks]
             return self._fetch(data, self._has_rows(blocks[0]))
 
-        variables = jax.tree.leaves(jax.tree.map(fetch, *(b.variables for b in self._blocks)))
+        states = (without_copies(block.variables) for block in self._blocks)
+        variables = jax.tree.leaves(jax.tree.map(fetch, *states))
         records = {name: values[:, : self.recorded] for name, values in self.records().items()}
         return Progress(self.k, variables, records, self.diverged_at())
 
@@ -100,14 +102,16 @@ class Execution:
         return np.allclose(progress.records["gap"][:, 0], first, np.finfo(first.dtype).eps ** 0.5)
 
     def take_up(self, progress: Progress) -> None:
-        leaves, shape = jax.tree.flatten(self._blocks[0][:2])
+        leaves, shape = jax.tree.flatten(without_copies(self._blocks[0][:2]))
         saved = [*progress.variables, progress.diverged_at]
         if len(saved) != len(leaves):
             raise InputError("the saved state does not fit this run; start the run again")
         for place, own in enumerate(zip(*map(self._place, leaves, saved), strict=True)):
-            self._blocks[place] = loop.Carry(
-                *jax.tree.unflatten(shape, own), *self._blocks[place][2:]
-            )
+            (variables, diverged_at), block = jax.tree.unflatten(shape, own), self._blocks[place]
+            if len(leaves) < len(jax.tree.leaves(block[:2])):
+                with outside_any_mesh():
+                    variables = loop.with_copies(self.mesh, self._shared, variables)
+            self._blocks[place] = block._replace(variables=variables, diverged_at=diverged_at)
         self.k = progress.k
         self.recorded = int(np.searchsorted(self._stops, self.k, "right"))
         self._resumed = self._measured = self.recorded

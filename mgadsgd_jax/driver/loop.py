@@ -22,6 +22,7 @@ from mgadsgd_jax.core.measures import Records
 from mgadsgd_jax.driver.known import Known
 from mgadsgd_jax.driver.placement import NODES
 from mgadsgd_jax.mixers import is_gossip
+from mgadsgd_jax.mixers.public import for_each_public
 from mgadsgd_jax.oracles import Meter
 
 # On a CPU, XLA sums rows of these lengths so slowly that a product saves a quarter of a run.
@@ -134,6 +135,17 @@ def start(mesh: Mesh, shared: Known[Shared], own: Own) -> Carry:
 @partial(jax.jit, static_argnames="mesh", donate_argnames="carry")
 def advance(mesh: Mesh, shared: Known[Shared], own: Own, carry: Carry, span: Array) -> Carry:
     return _for_each_seed(mesh, advance_seed, shared.tree, own, (carry,), (span,))
+
+
+@partial(jax.jit, static_argnames="mesh")
+def with_copies(mesh: Mesh, shared: Known[Shared], variables: PyTree) -> PyTree:
+    """A saved state, with each device's copies of what its nodes know of their neighbours."""
+
+    def on_device(shared: Shared, variables: PyTree) -> PyTree:
+        publish = jax.vmap(shared.algorithm.mixer.publish)
+        return for_each_public(lambda H: publish(H.own), variables)
+
+    return _on_each_device(mesh, on_device, P(*mesh.axis_names))(shared.tree, variables)
 
 
 @partial(jax.jit, static_argnames="mesh")

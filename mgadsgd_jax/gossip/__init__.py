@@ -2,7 +2,8 @@
 
 `V` is an array, or a pytree of arrays, with one row per node. The functions that gossip work
 under `jit` and `vmap`, and `rounds` may be traced. `key` draws the rounds of a network that
-changes.
+changes. If the node axis is sharded, rows pass only between devices that share an edge; `mesh`
+and `axis_name` are those of `mg.optim.mgadsgd`.
 """
 
 from mgadsgd_jax.gossip.averaging import chebyshev, fga, plain, push_sum

@@ -2,25 +2,43 @@
 
 import jax
 import jax.numpy as jnp
+from jax.sharding import Mesh
 
 from mgadsgd_jax.base.errors import InputError, expect, is_traced, positive, whole
 from mgadsgd_jax.base.keys import as_key
-from mgadsgd_jax.base.pytrees import check_node_axis
+from mgadsgd_jax.base.partition import Partition
 from mgadsgd_jax.base.types import PyTree, Real, Whole
 from mgadsgd_jax.base.units import MOST_COUNTED_ROUNDS
-from mgadsgd_jax.mixers import Gossip, Mixer, mixer_for
+from mgadsgd_jax.mixers import Gossip, Mixer, mixer_for, mixers_for_blocks
+from mgadsgd_jax.mixers.layout import Layout, check_arguments
+from mgadsgd_jax.mixers.models import BlockMixer
 from mgadsgd_jax.mixers.push_sum import Ratios
 from mgadsgd_jax.networks import Network
 
 
 def fga(
-    network: Network, V: PyTree, rounds: Whole, eta: Real | None = None, *, key: Whole = 0
+    network: Network,
+    V: PyTree,
+    rounds: Whole,
+    eta: Real | None = None,
+    *,
+    key: Whole = 0,
+    mesh: Mesh | None = None,
+    axis_name: str | None = None,
 ) -> PyTree:
     """The paper's fast gossip average: a(r+1) = (1+η) W a(r) − η a(r−1), from a(−1) = a(0) = V."""
-    return _gossip(network, V, fast(network, rounds, eta), key)
+    return _gossip(network, V, fast(network, rounds, eta), key, mesh, axis_name)
 
 
-def plain(network: Network, V: PyTree, rounds: Whole = 1, *, key: Whole = 0) -> PyTree:
+def plain(
+    network: Network,
+    V: PyTree,
+    rounds: Whole = 1,
+    *,
+    key: Whole = 0,
+    mesh: Mesh | None = None,
+    axis_name: str | None = None,
+) -> PyTree:
     """W applied `rounds` times."""
     expect("network", network, Network, "mg.networks.ring(32)")
     if not network.doubly_stochastic:
@@ -28,10 +46,18 @@ def plain(network: Network, V: PyTree, rounds: Whole = 1, *, key: Whole = 0) -> 
             f"plain gossip does not average on {network.name}, which is directed and whose "
             "weights are not doubly stochastic; use mg.gossip.push_sum"
         )
-    return _gossip(network, V, Gossip(_rounds(rounds)), key)
+    return _gossip(network, V, Gossip(_rounds(rounds)), key, mesh, axis_name)
 
 
-def push_sum(network: Network, V: PyTree, rounds: Whole = 1, *, key: Whole = 0) -> PyTree:
+def push_sum(
+    network: Network,
+    V: PyTree,
+    rounds: Whole = 1,
+    *,
+    key: Whole = 0,
+    mesh: Mesh | None = None,
+    axis_name: str | None = None,
+) -> PyTree:
     """Each node's estimate of the mean, on any network, directed or not (Kempe et al. 2003).
 
     The nodes gossip V and a weight that starts at 1, and divide: the result is (Cʳ V)/(Cʳ 1),
@@ -43,12 +69,20 @@ def push_sum(network: Network, V: PyTree, rounds: Whole = 1, *, key: Whole = 0) 
         key: draws the rounds of a network that changes at random.
     """
     expect("network", network, Network, "mg.networks.ring(32)")
-    return _gossip(network, V, Gossip(_rounds(rounds)), key)
+    return _gossip(network, V, Gossip(_rounds(rounds)), key, mesh, axis_name)
 
 
-def chebyshev(network: Network, V: PyTree, rounds: Whole, *, key: Whole = 0) -> PyTree:
+def chebyshev(
+    network: Network,
+    V: PyTree,
+    rounds: Whole,
+    *,
+    key: Whole = 0,
+    mesh: Mesh | None = None,
+    axis_name: str | None = None,
+) -> PyTree:
     """The Chebyshev polynomial of W on [λ_min, λ_2], of degree `rounds`, scaled to P(1) = 1."""
-    return _gossip(network, V, Gossip.chebyshev(network, _rounds(rounds)), key)
+    return _gossip(network, V, Gossip.chebyshev(network, _rounds(rounds)), key, mesh, axis_name)
 
 
 def fast(network: Network, rounds: Whole, eta: Real | None) -> Gossip:
@@ -62,16 +96,33 @@ def _rounds(rounds: Whole) -> Whole:
     return rounds if is_traced(rounds) else whole("rounds", rounds, 0, MOST_COUNTED_ROUNDS)
 
 
-def _gossip(network: Network, V: PyTree, gossip: Gossip, key: Whole) -> PyTree:
+def _gossip(
+    network: Network, V: PyTree, gossip: Gossip, key: Whole, mesh: Mesh | None, axis: str | None
+) -> PyTree:
     expect("network", network, Network, "mg.networks.ring(32)")
-    check_node_axis("V", V, network.n)
+    check_arguments(network.n, mesh, axis)
+    layout = Layout.of("V", V, network.n, mesh, axis, look=True)
+    V = jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf, 1.0)), V)
+    V = layout.with_node_axis(V)
     # A power of 8, so that few depths compile a program of their own.
     most = None if is_traced(gossip.rounds) else 8 ** (1 + int(gossip.rounds).bit_length() // 3)
-    mixer = mixer_for(network) if network.doubly_stochastic else Ratios.of(network)
-    return _apply(mixer.replace(most_rounds=most), V, gossip, jax.random.key_data(as_key(key)))
+
+    def for_blocks(partition: Partition, model: PyTree, buckets: bool) -> list[Mixer]:
+        if network.doubly_stochastic:
+            blocks = mixers_for_blocks(network, partition, model, buckets=buckets)
+        else:
+            ratios = Ratios.for_blocks(network, partition)
+            blocks = [BlockMixer.of(each, network, model, buckets) for each in ratios]
+        return [each.replace(inner=each.inner.replace(most_rounds=most)) for each in blocks]
+
+    if layout.axis is not None:
+        mixer = layout.spread(for_blocks, V)
+    else:
+        mixer = mixer_for(network) if network.doubly_stochastic else Ratios.of(network)
+        mixer = mixer.replace(most_rounds=most)
+    return layout.without_node_axis(_apply(mixer, V, gossip, jax.random.key_data(as_key(key))))
 
 
 @jax.jit
-def _apply(mixer: Mixer | Ratios, V: PyTree, gossip: Gossip, key: jax.Array) -> PyTree:
-    V = jax.tree.map(lambda leaf: leaf.astype(jnp.result_type(leaf, 1.0)), V)
+def _apply(mixer: Mixer, V: PyTree, gossip: Gossip, key: jax.Array) -> PyTree:
     return mixer.at(key, 0)(V, gossip)

@@ -2,19 +2,18 @@
 
 import jax
 import numpy as np
-from jax.sharding import Mesh
 
-from mgadsgd_jax.base.errors import InputError
-from mgadsgd_jax.base.partition import Partition, stack_padded
+from mgadsgd_jax.base.partition import Partition
 from mgadsgd_jax.base.types import PyTree
 from mgadsgd_jax.mixers.base import Mixer
 from mgadsgd_jax.mixers.changing import ChangingMixer, Leaking, Shifting, ShiftMixer, edge_weights
 from mgadsgd_jax.mixers.directed import PushPullMixer, directed_mixer
 from mgadsgd_jax.mixers.fixed import ListMixer, fixed_mixer
-from mgadsgd_jax.mixers.halo import MeshMixer, halo_mixers
-from mgadsgd_jax.mixers.models import LeafwiseMixer, ProductMixer
+from mgadsgd_jax.mixers.halo import halo_mixers
+from mgadsgd_jax.mixers.models import BlockMixer, LeafwiseMixer, ProductMixer
 from mgadsgd_jax.mixers.neighbours import Links, Neighbours
 from mgadsgd_jax.mixers.polynomials import Gossip
+from mgadsgd_jax.mixers.turns import in_turns
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.networks.directed import DirectedNetwork
 
@@ -41,30 +40,32 @@ def _of_one_matrix(network: Network, platform: str, tuned: bool) -> Mixer:
     return _changing(network, ListMixer(Neighbours.of(links, links.best_slots()[0])))
 
 
-def mixers_for_blocks(network: Network, partition: Partition) -> list[Mixer]:
-    """Each device's mixer, for use inside `shard_map`."""
-    mixers = [_changing(network, mixer) for mixer in halo_mixers(_links(network), partition)]
+def mixers_for_blocks(
+    network: Network, partition: Partition, model: PyTree, seeds: bool = False, buckets: bool = True
+) -> list[BlockMixer]:
+    """Each device's mixer, for use inside `shard_map`.
+
+    Args:
+        model: one node's parameters, whose precision the messages get.
+        seeds: whether it will run under `vmap`, with a key for each seed.
+    """
+    mixers = _of_blocks(network, partition, seeds)
+    return [BlockMixer.of(mixer, network, model, buckets) for mixer in mixers]
+
+
+def _of_blocks(network: Network, partition: Partition, seeds: bool) -> list[Mixer]:
+    links = _links(network)
+    mixers: list[Mixer] = list(halos := halo_mixers(links, partition))
+    if network.changes is not None:
+        changing = [_changing(network, halo) for halo in halos]
+        mixers = in_turns(changing, network, links, partition, seeds)
     if isinstance(network, DirectedNetwork) and network.pull:
-        return list(map(PushPullMixer, mixers, mixers_for_blocks(network.pull, partition)))
+        return list(map(PushPullMixer, mixers, _of_blocks(network.pull, partition, seeds)))
     return mixers
 
 
-def _mixer_for_mesh(network: Network, mesh: Mesh) -> Mixer:
-    """The mixer for arrays whose node axis is sharded along the mesh's first axis."""
-    axis = mesh.axis_names[0]
-    if network.n % mesh.shape[axis]:
-        raise InputError(
-            f"{network.n} nodes do not divide among {mesh.shape[axis]} devices, as JAX needs of a "
-            "sharded axis; use a number of devices that divides the number of nodes"
-        )
-    blocks = halo_mixers(_links(network), Partition(network.n, mesh.shape[axis], axis))
-    return _changing(network, MeshMixer(stack_padded(blocks), mesh))
-
-
-def mixer_for_model(network: Network, mesh: Mesh | None) -> Mixer:
-    """The mixer for a model's parameters, on one device or sharded over `mesh`."""
-    if mesh is not None:
-        return LeafwiseMixer(_mixer_for_mesh(network, mesh))
+def mixer_for_model(network: Network) -> Mixer:
+    """The mixer for a model's parameters on one device."""
     if is_small(network):
         return LeafwiseMixer(ProductMixer(np.eye(network.n) - network.matrix()))
     return LeafwiseMixer(mixer_for(network))
@@ -91,9 +92,7 @@ def _links(network: Network) -> Links:
     return links if network.changes is None else links.numbered(network.directed)
 
 
-def _changing(network: Network, mixer: ListMixer | MeshMixer) -> Mixer:
-    if network.changes is None:
-        return mixer
+def _changing(network: Network, mixer: ListMixer) -> ChangingMixer:
     weights = edge_weights(network)
     if not network.doubly_stochastic:
         weights = Leaking(weights, network.edges.T.astype(np.uint32), network.n)

@@ -9,8 +9,9 @@ import numpy as np
 from mgadsgd_jax.base.errors import is_traced
 from mgadsgd_jax.base.loops import repeat
 from mgadsgd_jax.base.pytrees import Struct, cast_like, matmul, static
-from mgadsgd_jax.base.types import Array, Real, Rows, Whole
+from mgadsgd_jax.base.types import Array, PyTree, Real, Rows, Whole
 from mgadsgd_jax.mixers.polynomials import Gossip
+from mgadsgd_jax.mixers.public import Code, Public, for_each_public
 
 
 class Mixer(Struct):
@@ -54,6 +55,20 @@ class Mixer(Struct):
         R is row-stochastic. C is column-stochastic, and is the W of every other call.
         """
         return self.residual((U, V), None, **offset)
+
+    # With compression, only `send` uses the network. The neighbours add up what they hear.
+
+    def publish(self, V: Rows) -> Public:
+        """V as something that the neighbours know, such as the start."""
+        return Public(V)
+
+    def send(self, V: Rows, keys: Array, code: Code) -> Public:
+        """Each node's row of V, compressed, as it and its neighbours then know it."""
+        return Public(code(V, keys))
+
+    def public_residual(self, H: PyTree) -> PyTree:
+        """H − W H for each `Public` in H. It is charged as the round that brought the messages."""
+        return self.residual(for_each_public(lambda each: each.own, H))
 
     def mean(self, V: Rows) -> Rows:
         """The exact network average at every node: an ideal that gossip only approaches."""

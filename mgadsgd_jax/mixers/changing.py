@@ -17,7 +17,6 @@ from mgadsgd_jax.base.pytrees import Struct, static, take
 from mgadsgd_jax.base.types import Array, Real, Whole
 from mgadsgd_jax.mixers.base import Mixer
 from mgadsgd_jax.mixers.fixed import ListMixer
-from mgadsgd_jax.mixers.halo import MeshMixer
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.networks.changing import Failures, Matchings, Period, weights_on
 from mgadsgd_jax.networks.shifts import OnePeer
@@ -109,7 +108,7 @@ EdgeWeights = Failing | Matching | Cycle | Shifting | Leaking
 
 
 class ChangingMixer(Mixer):
-    numbered: ListMixer | MeshMixer  # whose weights are the edges' numbers
+    numbered: ListMixer  # whose weights are the edges' numbers
     weights: EdgeWeights
     own_keys: Array = dataclasses.field(default_factory=lambda: np.zeros((0, 2), np.uint32))
     clock: Whole = 0
@@ -132,9 +131,11 @@ class ChangingMixer(Mixer):
     def without_padding(self, leaf: jax.Array, fill: Real) -> jax.Array:
         return self.numbered.without_padding(leaf, fill)
 
+    def weights_in(self, round: Whole) -> jax.Array:
+        return jax.lax.optimization_barrier(self.weights(self.own_keys, self.clock + round))
+
     def _in(self, round: Whole) -> Mixer:
-        weights = jax.lax.optimization_barrier(self.weights(self.own_keys, self.clock + round))
-        return self.numbered.weighed(weights)
+        return self.numbered.weighed(self.weights_in(round))
 
 
 class ShiftMixer(Mixer):

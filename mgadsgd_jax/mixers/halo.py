@@ -1,20 +1,19 @@
 """Gossip between devices that each hold a block of nodes."""
 
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.sharding import Mesh, NamedSharding
-from jax.sharding import PartitionSpec as P
 
-from mgadsgd_jax.base.partition import Partition, first_of
-from mgadsgd_jax.base.pytrees import per_node, static, take
-from mgadsgd_jax.base.types import Array, Real, Whole
-from mgadsgd_jax.mixers.base import Mixer
+from mgadsgd_jax.base.partition import Partition
+from mgadsgd_jax.base.pytrees import per_node, static, take, widened
+from mgadsgd_jax.base.types import Array, PyTree, Real, Rows, Whole
 from mgadsgd_jax.mixers.fixed import ListMixer
 from mgadsgd_jax.mixers.neighbours import Links, Neighbours
+from mgadsgd_jax.mixers.public import Code, Public, for_each_public
 
 Pairs = tuple[tuple[int, int], ...]  # the sender and the receiver of each message
 
@@ -26,16 +25,40 @@ class HaloMixer(ListMixer):
     Blocks are padded to one size with isolated nodes, which `real` marks off.
     """
 
-    sends: tuple[Array, ...]  # for each exchange, the rows that this device sends
+    sends: tuple[Array, ...]  # for each route, the rows that this device sends
     real: Array
     routes: tuple[Pairs, ...] = static()
     axis: str = static()
     n: int = static()
+    wire: str | None = static(default=None)  # a narrower dtype, in which rows travel
+
+    def add_laplacian(self, base: Real, factor: Real, leaf: jax.Array, round: Whole) -> jax.Array:
+        if self.wire:
+            # Both ends of a link must use the same numbers, or the mean would move. XLA is free
+            # to skip a cast there and back, but not this.
+            leaf = lax.reduce_precision(
+                leaf, jnp.finfo(leaf.dtype).nexp, jnp.finfo(self.wire).nmant
+            )
+        return super().add_laplacian(base, factor, leaf, round)
 
     def heard(self, leaf: jax.Array) -> jax.Array:
-        exchanges = zip(self.sends, self.routes, strict=True)
-        halo = [lax.ppermute(take(leaf, rows), self.axis, pairs) for rows, pairs in exchanges]
-        return jnp.concatenate([leaf, *halo])
+        sent = leaf.astype(self.wire or leaf.dtype)
+        routes = zip(self.sends, self.routes, strict=True)
+        halo = [_passed(take(sent, rows), self.axis, pairs) for rows, pairs in routes]
+        return jnp.concatenate([leaf, *(rows.astype(leaf.dtype) for rows in halo)])
+
+    def publish(self, V: Rows) -> Public:
+        return self._apart(jax.tree.map(self.heard, V))
+
+    def send(self, V: Rows, keys: Array, code: Code) -> Public:
+        # The sender decodes too, so that it and its neighbours agree to the last bit.
+        return self._apart(code.decode(jax.tree.map(self.heard, code.encode(V, keys)), V))
+
+    def public_residual(self, H: PyTree) -> PyTree:
+        def of(own: jax.Array, copies: jax.Array) -> jax.Array:
+            return self.neighbours.add_laplacian(0, 1, own, jnp.concatenate([own, copies[0]]))
+
+        return for_each_public(lambda each: jax.tree.map(of, *widened(each)), H)
 
     def average(self, leaf: jax.Array) -> jax.Array:
         return lax.psum(self.without_padding(leaf, 0).sum(0), self.axis) / self.n
@@ -47,54 +70,95 @@ class HaloMixer(ListMixer):
     def without_padding(self, leaf: jax.Array, fill: Real) -> jax.Array:
         return jnp.where(per_node(self.real, leaf), leaf, fill)
 
+    def _apart(self, heard: Rows) -> Public:
+        size = len(self.real)
+        own = jax.tree.map(lambda leaf: leaf[:size], heard)
+        return Public(own, jax.tree.map(lambda leaf: leaf[None, size:], heard))
 
-class MeshMixer(Mixer):
-    """The same for code outside `shard_map`, whose arrays are sharded along the node axis."""
 
-    devices: HaloMixer  # every device's, stacked
-    mesh: Mesh = static()
+def is_halo(node: object) -> bool:
+    return isinstance(node, HaloMixer)
 
-    def laplacian(self, leaf: jax.Array, round: Whole) -> jax.Array:
-        def on_device(mixer: HaloMixer, block: jax.Array) -> jax.Array:
-            return first_of(mixer).laplacian(block, 0)
 
-        axis, arguments = self.devices.axis, (self.devices, leaf)
-        if axis in self.mesh.explicit_axes:  # JAX then moves nothing unless it is asked to
-            arguments = jax.sharding.reshard(arguments, NamedSharding(self.mesh, P(axis)))
-        specs: dict[str, Any] = {"in_specs": P(axis), "out_specs": P(axis), "axis_names": {axis}}
-        return jax.shard_map(on_device, mesh=self.mesh, **specs)(*arguments)
+@partial(jax.custom_jvp, nondiff_argnums=(1, 2))
+def _passed(rows: jax.Array, axis: str, pairs: Pairs) -> jax.Array:
+    """Half precision goes as whole numbers, since XLA on a CPU would send it as float32."""
+    if not jnp.issubdtype(rows.dtype, jnp.floating) or rows.dtype.itemsize != 2:
+        return lax.ppermute(rows, axis, pairs)
+    bits = lax.ppermute(lax.bitcast_convert_type(rows, jnp.uint16), axis, pairs)
+    return lax.bitcast_convert_type(bits, rows.dtype)
 
-    def weighed(self, values: jax.Array) -> "MeshMixer":
-        return self.replace(devices=self.devices.weighed(values))
+
+@_passed.defjvp
+def _passed_jvp(axis: str, pairs: Pairs, primals: PyTree, tangents: PyTree) -> PyTree:
+    return _passed(primals[0], axis, pairs), lax.ppermute(tangents[0], axis, pairs)
+
+
+class Halo(NamedTuple):
+    """Who sends which rows to whom. A route is one permutation of the devices."""
+
+    routes: tuple[Pairs, ...]
+    sends: list[np.ndarray]  # for each route: devices × rows
+    nodes: np.ndarray  # devices × rows heard: whose they are, or 0 where nothing arrives
+    places: np.ndarray  # of each link's source, among its listener's own rows and those heard
+
+    @staticmethod
+    def of(links: Links, partition: Partition) -> "Halo":
+        count, size = partition.devices, partition.size
+        listener = partition.locate(links.targets)[0].astype(np.int64)
+        speaker, places = partition.locate(links.sources)
+        crossing = listener != speaker
+        # A row travels to a device once, however many nodes listen to it there.
+        codes = listener[crossing] * links.n + links.sources[crossing]
+        codes, which = np.unique(codes, return_inverse=True)
+        receivers, nodes = np.divmod(codes, links.n)
+        senders, rows = partition.locate(nodes)
+        pairs = receivers * count + senders
+        rank = np.arange(len(codes)) - np.searchsorted(pairs, pairs)
+        sizes = np.bincount(pairs, minlength=count**2).reshape(count, count).T
+
+        routes, sends, starts, end = _routes(sizes), [], np.zeros_like(sizes), 0
+        for route in routes:
+            ends = tuple(np.transpose(route))
+            starts[ends], width = end, sizes[ends].max()
+            on_it = np.isin(pairs, ends[1] * count + ends[0])
+            sends.append(np.zeros((count, width), np.uint32))
+            sends[-1][senders[on_it], rank[on_it]] = rows[on_it]
+            end += width
+        arrivals, heard = starts[senders, receivers] + rank, np.zeros((count, end), np.uint32)
+        heard[receivers, arrivals] = nodes
+        places[crossing] = size + arrivals[which]
+        return Halo(routes, sends, heard, places)
+
+
+def _routes(sizes: np.ndarray) -> tuple[Pairs, ...]:
+    """As few permutations as the busiest device has messages, with the long messages together.
+
+    By König's theorem, one permutation can always serve all the busiest devices at once.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    left, routes = sizes / (1 + sizes.sum()), []
+    while (due := left > 0).any():
+        out, into = due.sum(1, keepdims=True), due.sum(0, keepdims=True)
+        most = max(out.max(), into.max())
+        chosen = linear_sum_assignment(due * (left + (out == most) + (into == most)), maximize=True)
+        routes.append(tuple((int(p), int(q)) for p, q in zip(*chosen, strict=True) if due[p, q]))
+        left[chosen] = 0
+    return tuple(routes)
 
 
 def halo_mixers(links: Links, partition: Partition) -> list[HaloMixer]:
-    """A mixer for each device. Exchange s goes from every device to the one s further on."""
-    count, size = partition.devices, partition.size
+    """A mixer for each device."""
+    halo, size, slots = Halo.of(links, partition), partition.size, links.best_slots()[0]
     listener, target = partition.locate(links.targets)
-    speaker, source = partition.locate(links.sources)
-    shifts = (listener - speaker) % count
-    sends, routes, offset = [], [], size
-    for shift in np.unique(shifts[shifts > 0]):
-        crossing = shifts == shift
-        codes, which = np.unique(speaker[crossing] * size + source[crossing], return_inverse=True)
-        senders, rows = np.divmod(codes, size)
-        rank = np.arange(len(codes)) - np.searchsorted(senders, senders)
-        sent = np.zeros((count, rank.max() + 1), np.uint32)
-        sent[senders, rank] = rows
-        source[crossing] = offset + rank[which]
-        offset += sent.shape[1]
-        sends.append(sent)
-        routes.append(tuple((int(p), int((p + shift) % count)) for p in np.unique(senders)))
-
-    slots = links.best_slots()[0]
 
     def of_device(device: int) -> HaloMixer:
         own, nodes = listener == device, partition.nodes(device)
         leaks = None if links.leaks is None else links.leaks[nodes]
-        its_links = Links(size, target[own], source[own], links.weights[own], leaks)
+        its_links = Links(size, target[own], halo.places[own], links.weights[own], leaks)
         neighbours, real = Neighbours.of(its_links, slots), np.arange(size) < len(nodes)
-        its_sends = tuple(sent[device] for sent in sends)
-        return HaloMixer(neighbours, its_sends, real, tuple(routes), partition.axis, links.n)
+        its_sends = tuple(sent[device] for sent in halo.sends)
+        return HaloMixer(neighbours, its_sends, real, halo.routes, partition.axis, links.n)
 
-    return [of_device(device) for device in range(count)]
+    return [of_device(device) for device in range(partition.devices)]

@@ -9,11 +9,13 @@ import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.loops import repeat
-from mgadsgd_jax.base.pytrees import Struct, cast_like, per_node, static, take, widened
+from mgadsgd_jax.base.partition import Partition
+from mgadsgd_jax.base.pytrees import cast_like, per_node, static, take, widened
 from mgadsgd_jax.base.types import Array, PyTree, Rows, Whole
 from mgadsgd_jax.mixers.base import Mixer
 from mgadsgd_jax.mixers.changing import EdgeWeights, edge_weights
 from mgadsgd_jax.mixers.fixed import ListMixer, PlainMixer
+from mgadsgd_jax.mixers.halo import halo_mixers
 from mgadsgd_jax.mixers.neighbours import Links, Neighbours
 from mgadsgd_jax.mixers.polynomials import Gossip
 from mgadsgd_jax.networks import Network
@@ -56,7 +58,7 @@ def _least_usable(dtype: jax.typing.DTypeLike) -> float:
 Carry = tuple[Rows, jax.Array, jax.Array]  # X, and w as a fraction and a power of two
 
 
-class Ratios(Struct):
+class Ratios(Mixer):
     """Push-sum on X = U/w itself, so that no weight is too small.
 
     A round moves each X towards those that it hears, by their shares in its new weight.
@@ -66,27 +68,33 @@ class Ratios(Struct):
     usual: Array  # their weights in `network.sparse`
     weights: EdgeWeights
     numbered: ListMixer | None  # None where a dense product is faster
+    n: int = static()
     own_keys: Array = dataclasses.field(default_factory=lambda: np.zeros((0, 2), np.uint32))
     clock: Whole = 0
-    most_rounds: int | None = static(default=None)
 
     @staticmethod
     def of(network: Network) -> "Ratios":
         ends = np.vstack([network.edges, np.arange(network.n).repeat(2).reshape(-1, 2)])
-        links = Links.of(network)._replace(leaks=None).numbered(directed=True)
+        links = _arcs(network)
         slots, cost = links.best_slots()
         numbered = ListMixer(Neighbours.of(links, slots)) if network.n > cost else None
         usual = weights_on(ends, network.sparse)
-        return Ratios(ends.T.astype(np.uint32), usual, edge_weights(network), numbered)
+        return Ratios(ends.T.astype(np.uint32), usual, edge_weights(network), numbered, network.n)
+
+    @staticmethod
+    def for_blocks(network: Network, partition: Partition) -> list["Ratios"]:
+        """Every device works out all the weights, which are one number for each node."""
+        whole, links = Ratios.of(network), _arcs(network)
+        return [whole.replace(numbered=halo) for halo in halo_mixers(links, partition)]
 
     def at(self, key: Array, clock: Whole) -> Self:
         return self.replace(own_keys=self.weights.draws(jnp.asarray(key)), clock=clock)
 
-    def __call__(self, V: Rows, gossip: Gossip) -> Rows:
+    def __call__(self, V: Rows, gossip: Gossip | None = None, *, offset: Whole = 0) -> Rows:
         """After so many plain rounds."""
-        n = len(jax.tree.leaves(V)[0])
+        n, rounds = self.n, 1 if gossip is None else gossip.rounds
         start = widened(V), jnp.ones(n), jnp.zeros(n, jnp.int32)
-        return cast_like(repeat(Ratios._round, gossip.rounds, self.most_rounds, self, start)[0], V)
+        return cast_like(repeat(Ratios._round, rounds, self.most_rounds, self, start)[0], V)
 
     def _round(self, round: Whole, carry: Carry) -> Carry:
         X, fractions, powers = carry
@@ -108,3 +116,7 @@ class Ratios(Struct):
         senders, receivers = self.ends[:, :-n]
         links = jnp.zeros((n, n), shares.dtype).at[receivers, senders].set(shares)
         return PlainMixer(jnp.diag(links.sum(1)) - links)
+
+
+def _arcs(network: Network) -> Links:
+    return Links.of(network)._replace(leaks=None).numbered(directed=True)

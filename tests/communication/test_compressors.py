@@ -15,6 +15,7 @@ import mgadsgd_jax as mg
 from mgadsgd_jax.compressors import get
 from tests.communication import transcriptions as plain
 from tests.communication.reference import CENTRES
+from tests.methods.table import all_but_some_are_exhaustive
 
 D, DRAWS = 10, 4000
 # Small whole numbers bring ties and zeros.
@@ -155,3 +156,25 @@ def test_draws_follow_the_key():
     one, again, other = (np.array(both(jax.random.key(seed))) for seed in (0, 0, 1))
     assert (one == again).all()
     assert (one != other).any(axis=1).all()
+
+
+@all_but_some_are_exhaustive(
+    "top-k:0.6",
+    "qsgd:5",
+    among=["top-k:3", "top-k:0.6", "sign", "qsgd:5", "max-qsgd:1", "scaled-random-k:4", "identity"],
+)
+def test_a_message_takes_the_bits_that_are_charged_and_decodes_to_the_same(name):
+    c, d, key = mg.compressors.get(name), 37, jax.random.key(0)
+    encode = jax.jit(lambda x: c.encode(x, key))
+    both = jax.jit(lambda x: (c.decode(c.encode(x, key), d), c.compress(x, key)))
+
+    @given(st.integers(0, 2**32 - 1), st.sampled_from([0, 1e-20, 1, 1e20]), st.booleans())
+    def same(seed, scale, ties):
+        x = np.random.default_rng(seed).normal(size=d)
+        np.testing.assert_array_equal(*both((scale * (x.round() if ties else x)).astype("f4")))
+
+    same()
+    assert np.isnan(both(np.full(d, np.nan, "f4"))[0]).any()
+    seed = 8 * ("random" in name)
+    size = sum(part.nbytes for part in jax.tree.leaves(encode(np.ones(d, "f4"))))
+    assert size == -(-c.bits(d) // 8) + seed

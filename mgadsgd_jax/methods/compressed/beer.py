@@ -11,6 +11,7 @@ from mgadsgd_jax.compressors import Compressor
 from mgadsgd_jax.compressors.fitted import Fitted
 from mgadsgd_jax.compressors.native import fastest
 from mgadsgd_jax.mixers import Mixer
+from mgadsgd_jax.mixers.public import Public
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.compressed import CHECKS, Compressed, fine_quantizer
 from mgadsgd_jax.parts.context import Context
@@ -24,8 +25,8 @@ from mgadsgd_jax.parts.small_steps import too_small
 class State(NamedTuple):
     x: Rows
     correction: Rows  # S − G
-    known_x: Rows  # H and K: X and S as the neighbours knew them an iteration ago
-    known_s: Rows
+    known_x: Public  # H and K: X and S as the neighbours knew them an iteration ago
+    known_s: Public
 
 
 class BEER(Compressed):
@@ -33,15 +34,17 @@ class BEER(Compressed):
     mixing: Real
 
     def init(self, X: Rows, oracle: Oracle, mixer: Mixer) -> State:
-        return State(X, zeros_like(X), zeros_like(X), zeros_like(X))
+        unknown = zeros_like(mixer.publish(X))
+        return State(X, zeros_like(X), unknown, unknown)
 
     def step(
         self, state: State, k: jax.Array, oracle: Oracle, mixer: Mixer, keys: Draws | None = None
     ) -> State:
         X, C, H, K = state
         S = oracle(X) + C
-        H, K = where(k > 0, (H + self.c(X - H, keys), K + self.c(S - K, keys, 1)), (H, K))
-        H_residual, K_residual = mixer.residual((H, K))
+        sent = H + self.send(X - H.own, mixer, keys), K + self.send(S - K.own, mixer, keys, 1)
+        H, K = where(k > 0, sent, (H, K))
+        H_residual, K_residual = mixer.public_residual((H, K))
         X = X - self.mixing * H_residual - at(self.stepsize, k) * S
         return State(X, C - self.mixing * K_residual, H, K)
 

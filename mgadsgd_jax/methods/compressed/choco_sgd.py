@@ -12,6 +12,7 @@ from mgadsgd_jax.compressors import Compressor, top_k
 from mgadsgd_jax.compressors.fitted import Fitted
 from mgadsgd_jax.compressors.native import fastest
 from mgadsgd_jax.mixers import Mixer
+from mgadsgd_jax.mixers.public import Public
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.compressed import CHECKS, Compressed
 from mgadsgd_jax.parts.context import Context
@@ -23,7 +24,7 @@ from mgadsgd_jax.parts.schedules import Schedule, at
 
 class State(NamedTuple):
     x: Rows
-    h: Rows  # each node's iterate as its neighbours know it
+    h: Public  # each node's iterate as its neighbours know it
 
 
 class ChocoSGD(Compressed):
@@ -32,7 +33,8 @@ class ChocoSGD(Compressed):
     order: str = static(default="atc")
 
     def init(self, X: Rows, oracle: Oracle, mixer: Mixer) -> State:
-        return State(X, zeros_like(X) if self.order == "atc" else X)
+        H = mixer.publish(X)
+        return State(X, zeros_like(H) if self.order == "atc" else H)
 
     def step(
         self, state: State, k: jax.Array, oracle: Oracle, mixer: Mixer, keys: Draws | None = None
@@ -40,10 +42,10 @@ class ChocoSGD(Compressed):
         X, H = state
         P = X - at(self.stepsize, k) * oracle(X)
         if self.order == "atc":
-            H = H + self.c(P - H, keys)
-            return State(P - self.mixing * mixer.residual(H), H)
-        X = P - self.mixing * mixer.residual(H)
-        return State(X, H + self.c(X - H, keys))
+            H = H + self.send(P - H.own, mixer, keys)
+            return State(P - self.mixing * mixer.public_residual(H), H)
+        X = P - self.mixing * mixer.public_residual(H)
+        return State(X, H + self.send(X - H.own, mixer, keys))
 
     def cost(self) -> Cost:
         return Cost(rounds=1, vectors=1, gradients=1)

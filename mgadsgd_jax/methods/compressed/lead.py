@@ -11,6 +11,7 @@ from mgadsgd_jax.base.types import Real, Rows
 from mgadsgd_jax.compressors import Compressor
 from mgadsgd_jax.compressors.fitted import Fitted
 from mgadsgd_jax.mixers import Mixer
+from mgadsgd_jax.mixers.public import Public
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.compressed import CHECKS, Compressed, fine_quantizer
 from mgadsgd_jax.parts.context import Context
@@ -22,7 +23,7 @@ from mgadsgd_jax.parts.schedules import Schedule, at
 
 class State(NamedTuple):
     x: Rows
-    h: Rows  # the reference that a node and its neighbours share
+    h: Public  # the reference that a node and its neighbours share
     correction: Rows  # a D: a sum of gossip residuals, so its mean stays zero
 
 
@@ -32,7 +33,7 @@ class LEAD(Compressed):
     alpha: Real
 
     def init(self, X: Rows, oracle: Oracle, mixer: Mixer) -> State:
-        return State(X, zeros_like(X), zeros_like(X))
+        return State(X, zeros_like(mixer.publish(X)), zeros_like(X))
 
     def step(
         self, state: State, k: jax.Array, oracle: Oracle, mixer: Mixer, keys: Draws | None = None
@@ -40,8 +41,11 @@ class LEAD(Compressed):
         X, H, C = state
         P = X - at(self.stepsize, k) * oracle(X)
         # A branch makes XLA store E, where it would compress anew for each of E's uses.
-        E = jax.lax.cond(k > 0, lambda V: self.c(V, keys), zeros_like, widened(P - C - H))
-        C = C + self.mixing / 2 * mixer.residual(H + E)
+        V = P - C - H.own
+        E = jax.lax.cond(
+            k > 0, lambda: self.send(V, mixer, keys), lambda: zeros_like(mixer.publish(widened(V)))
+        )
+        C = C + self.mixing / 2 * mixer.public_residual(H + E)
         return State(P - C, H + self.alpha * E, C)
 
     def cost(self) -> Cost:
