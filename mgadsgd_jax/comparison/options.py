@@ -36,13 +36,13 @@ def settled_values(method: Method, recursion: Recursion) -> dict[str, Any]:
             found |= {HALF_LIFE: float(value.half_life)} if isinstance(value, Decay) else {}
         elif name in reported:
             found[name] = reported[name]
-    return found
+    return {method.definition.aliases.get(name, name): value for name, value in found.items()}
 
 
 def kinds_of(method: Method, settled: Mapping[str, Any]) -> dict[str, Kind]:
     """What it declares, or else what the names and the defaults of its options suggest."""
     if (declared := method.definition.search) is not None:
-        held = {*method.options, "batch"}  # one rule gives all methods their batch
+        held = {*method.held, "batch"}  # one rule gives all methods their batch
         return {name: kind for name, kind in declared.items() if name not in held}
     kinds: dict[str, Kind] = {}
     for name, default in defaults_of(method).items():

@@ -52,7 +52,7 @@ class Space:
             self.method = with_options(self.method, batch=self.batch)
         method, suggest = self.method, self.method.definition.search_from
         suggested = suggest(self.context) if suggest else {}
-        suggested = {name: suggested[name] for name in suggested if name not in method.options}
+        suggested = {name: suggested[name] for name in suggested if name not in method.held}
         self.default = self._default()
         settled = options.settled_values(method, self.default.recursion) if self.default else None
         self._kinds = options.kinds_of(method, settled or {})

@@ -4,6 +4,7 @@ Every floating leaf of the parameters has a leading node axis; `replicate` adds 
 """
 
 from mgadsgd_jax.optim.accelerated import damped, mgadsgd, tracked
+from mgadsgd_jax.optim.any_method import from_method
 from mgadsgd_jax.optim.evaluation import eval_params
 from mgadsgd_jax.optim.momentum import decentlam, qg_dsgdm
 from mgadsgd_jax.optim.nodes import (
@@ -22,6 +23,7 @@ __all__ = [
     "decentlam",
     "decentralize",
     "eval_params",
+    "from_method",
     "mgadsgd",
     "minibatches",
     "node_value_and_grad",

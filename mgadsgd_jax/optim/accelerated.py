@@ -1,6 +1,6 @@
 """MG-ADSGD and our variants as optax transformations, on the `step` that `mg.run` calls."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,16 +8,23 @@ import optax
 from jax.sharding import Mesh
 
 from mgadsgd_jax.base.errors import InputError, is_traced, real, whole
-from mgadsgd_jax.base.pytrees import cast_like, unwrap, where, zeros_like
+from mgadsgd_jax.base.pytrees import unwrap, where, zeros_like
 from mgadsgd_jax.base.types import PyTree, Real, Rows, Whole
 from mgadsgd_jax.methods.multi_gossip.damped import Damped
 from mgadsgd_jax.methods.multi_gossip.mgadsgd import MGADSGD
 from mgadsgd_jax.methods.multi_gossip.tracked import Tracked, default_gossip
-from mgadsgd_jax.mixers import Gossip
+from mgadsgd_jax.mixers import Gossip, Mixer
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.optim import leaves
-from mgadsgd_jax.optim.connection import Connection, check_network, checked_depth, connect
 from mgadsgd_jax.optim.leaves import Gradients, Leaves
+from mgadsgd_jax.optim.transformation import (
+    Nodes,
+    check_network,
+    checked_depth,
+    later,
+    transformation,
+    words_of,
+)
 from mgadsgd_jax.parts import options
 from mgadsgd_jax.parts.accelerated import Accelerated
 from mgadsgd_jax.parts.schedules import Schedule, at
@@ -38,10 +45,12 @@ def mgadsgd(
     stepsize: Schedule,
     momentum: Schedule | None = None,
     *,
+    theta: Schedule | None = None,
     depth: int,
     mu: float = 0.0,
     eta: Real | None = None,
     mesh: Mesh | None = None,
+    axis_name: str | None = None,
     key: Whole | None = None,
 ) -> optax.GradientTransformationExtraArgs:
     """MG-ADSGD (Sun and Yuan). From X = Z = Y = the given parameters, each update is
@@ -55,20 +64,25 @@ def mgadsgd(
 
     Args:
         stepsize: γ, a number or a schedule. While a schedule is at 0, X and Z rest.
-        momentum: θ, likewise, in (0, 1]: smaller is more momentum. Left out, it is √(μγ)/2.
+        theta: θ, likewise, in (0, 1]: 0.1 is like the usual momentum of 0.9. Left out, it is
+            √(μγ)/2.
+        momentum: another name for `theta`. Above 0.5 it gives a warning.
         depth: R. An update costs 2R rounds.
         mu: the strong convexity. With 0 the theorem promises nothing, and θ must be given.
         eta: FGA's momentum; `mg.gossip.default_eta` unless given.
-        mesh: devices along whose first axis the node axis is sharded. Gossip then passes
-            only between the devices that share an edge.
+        mesh: the devices over which the node axis is sharded. Gossip then passes only between
+            those that share an edge.
+        axis_name: the mesh axis that holds the nodes; left out, the one named "nodes", or the
+            first. Without `mesh`, it is the axis of the `shard_map` or `pmap` that you call
+            `update` in.
         key: draws the rounds of a network that changes; 0 unless given.
     """
     check_network(network)
     eta = None if eta is None else options.below_one("eta", eta)
     gossip = Gossip.fast(network, checked_depth(depth), eta)
-    recursion = MGADSGD(*_checked(stepsize, momentum, mu), gossip)
+    recursion = MGADSGD(*_checked(stepsize, theta, momentum, mu), gossip)
     may_be_zero = not isinstance(recursion.stepsize, float) or recursion.stepsize == 0
-    return _transformation(network, *connect(network, recursion, mesh, key), rests=may_be_zero)
+    return _transformation(network, recursion, key, mesh, axis_name, rests=may_be_zero)
 
 
 def tracked(
@@ -76,9 +90,11 @@ def tracked(
     stepsize: Schedule,
     momentum: Schedule | None = None,
     *,
+    theta: Schedule | None = None,
     depth: int | None = None,
     mu: float = 0.0,
     mesh: Mesh | None = None,
+    axis_name: str | None = None,
     key: Whole | None = None,
 ) -> optax.GradientTransformationExtraArgs:
     """Our variant of MG-ADSGD, which corrects for nodes whose data differ.
@@ -92,8 +108,8 @@ def tracked(
         gossip = default_gossip(network, 1).replace(rounds=depth)
     else:
         gossip = default_gossip(network, None if depth is None else whole("depth", depth))
-    recursion = Tracked(*_checked(stepsize, momentum, mu), gossip)
-    return _transformation(network, *connect(network, recursion, mesh, key))
+    recursion = Tracked(*_checked(stepsize, theta, momentum, mu), gossip)
+    return _transformation(network, recursion, key, mesh, axis_name)
 
 
 def damped(
@@ -101,9 +117,11 @@ def damped(
     stepsize: Schedule,
     momentum: Schedule | None = None,
     *,
+    theta: Schedule | None = None,
     depth: int | None = None,
     mu: float = 0.0,
     mesh: Mesh | None = None,
+    axis_name: str | None = None,
     key: Whole | None = None,
 ) -> optax.GradientTransformationExtraArgs:
     """Our variant that corrects for nodes whose data differ, with about a third of the gossip.
@@ -113,29 +131,33 @@ def damped(
     """
     check_network(network)
     shallow = shallow_gossip(network, None if depth is None else checked_depth(depth))
-    recursion = Damped(*_checked(stepsize, momentum, mu), *shallow, warms_up=momentum is None)
-    return _transformation(network, *connect(network, recursion, mesh, key))
+    numbers = _checked(stepsize, theta, momentum, mu)
+    recursion = Damped(*numbers, *shallow, warms_up=theta is None and momentum is None)
+    return _transformation(network, recursion, key, mesh, axis_name)
 
 
 def _checked(
-    stepsize: Schedule, momentum: Schedule | None, mu: Real
+    stepsize: Schedule, theta: Schedule | None, momentum: Schedule | None, mu: Real
 ) -> tuple[Schedule, Schedule | None, Real]:
     # Zero is allowed, since `inject_hyperparams` passes on the first value of a warm-up.
     stepsize, mu = options.schedule("stepsize", stepsize, zero=True), real("mu", mu, zero=True)
-    if momentum is not None:
-        momentum = options.theta("momentum", momentum)
-    elif isinstance(mu, float) and mu == 0:
+    theta = options.one_theta(
+        None if theta is None else options.theta("theta", theta),
+        None if momentum is None else options.theta_as_momentum("momentum", momentum),
+    )
+    if theta is None and isinstance(mu, float) and mu == 0:
         raise InputError(
-            "momentum follows from mu, and mu is 0; give momentum (0.1 is like the usual 0.9), "
+            "θ follows from mu, and mu is 0; give momentum as theta= (0.1 is like the usual 0.9), "
             "or the loss's strong convexity as mu"
         )
-    return stepsize, momentum, mu
+    return stepsize, theta, mu
 
 
 def _transformation(
-    network: Network, connection: Connection, recursion: Accelerated, rests: bool = False
+    network: Network, recursion: Accelerated, key: Whole | None, *devices: Any, rests: bool = False
 ) -> optax.GradientTransformationExtraArgs:
     """If it `rests`, an update with a step size of 0 changes nothing."""
+    words = words_of(key)
 
     def state_of(
         count: jax.Array, clock: jax.Array, iterates: PyTree, params: PyTree
@@ -151,31 +173,28 @@ def _transformation(
         held = state.iterates._make(map(leaves.working, state.iterates))
         return recursion.moved_to(held, X, leaves.working(state.lead))
 
-    def init(params: PyTree) -> AcceleratedState:
-        X = Leaves(leaves.trained(params, network.n))
-        start = recursion.init(X, Gradients(None), connection.mixer)
-        # Copies, since arrays that share a buffer cannot all be donated.
-        return jax.tree.map(jnp.array, state_of(jnp.int32(0), jnp.int32(0), start, params))
+    def start(nodes: Nodes) -> AcceleratedState:
+        iterates = recursion.init(Leaves(nodes.trained), Gradients(None), Mixer())
+        return state_of(jnp.int32(0), jnp.int32(0), iterates, nodes.params)
 
-    def update(
-        grads: PyTree, state: AcceleratedState, params: PyTree = None, **_: object
-    ) -> tuple[PyTree, AcceleratedState]:
-        Y, G = map(leaves.working, leaves.trained_with_gradients(params, grads, network.n))
-        k, (mixer, clock) = state.count, connection.at(state.clock)
+    def advance(
+        nodes: Nodes, grads: PyTree, state: AcceleratedState, **_: object
+    ) -> tuple[Rows, AcceleratedState]:
+        (folded, mixer), Y, k = nodes.connect(recursion), nodes.X, state.count
         # The stored X and Z go unread, which frees their memory for the products. The barrier
         # keeps them among the program's inputs, so that they can still be donated.
-        G = jax.lax.optimization_barrier((state.iterates, G))[1]
+        G = jax.lax.optimization_barrier((state.iterates, nodes.gradients(grads)))[1]
         # X is rebuilt from Y, so that it follows whatever has moved the parameters.
         ahead = recursion.replace(momentum=state.theta).query(placed(state, zeros_like(Y)), k)
         old = placed(state, Y - ahead)
-        new = recursion.step(old, k, Gradients(G), mixer)
+        new = folded.step(old, k, Gradients(G), mixer.at(words, state.clock))
         if rests:
             new = where(at(recursion.stepsize, k) == 0, old, new)
-        after = state_of(optax.safe_increment(k), clock, new, params)
-        Y = recursion.replace(momentum=after.theta).query(new, after.count)
-        return leaves.updates_towards(Y.tree, params, grads), cast_like(after, state)
+        clock = later(state.clock, recursion.cost().rounds, network)
+        after = state_of(optax.safe_increment(k), clock, new, nodes.params)
+        return recursion.replace(momentum=after.theta).query(new, after.count), after
 
-    return optax.GradientTransformationExtraArgs(init, update)
+    return transformation(network, start, advance, *devices)
 
 
 def _untrained(leaf: object) -> jax.Array | None:

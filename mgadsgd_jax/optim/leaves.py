@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
-from mgadsgd_jax.base.pytrees import Vector, check_node_axis, static, widened
+from mgadsgd_jax.base.pytrees import Vector, static, widened
 from mgadsgd_jax.base.types import Array, PyTree, Real, Rows, Whole
 from mgadsgd_jax.oracles import Batch, Oracle
 
@@ -48,17 +48,18 @@ def is_none(node: object) -> bool:
     return node is None
 
 
-def trained(params: PyTree, n: int) -> PyTree:
-    """The floating leaves, checked for their node axis, with None in place of the others."""
-    chosen = jax.tree.map(lambda leaf: jnp.asarray(leaf) if is_trained(leaf) else None, params)
-    check_node_axis("params", chosen, n)
-    return chosen
+def trained(params: PyTree) -> PyTree:
+    """The floating leaves, with None in place of the others."""
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf) if is_trained(leaf) else None, params)
 
 
-def trained_with_gradients(params: PyTree, grads: PyTree, n: int) -> tuple[PyTree, PyTree]:
-    """What `trained` gives, and the gradients of those leaves, in the leaves' dtypes."""
-    if params is None:
-        raise InputError("gossip needs the parameters; call optimizer.update(grads, state, params)")
+def filled(X: PyTree, params: PyTree) -> PyTree:
+    """Undo `trained`, with the other leaves taken from `params`."""
+    return jax.tree.map(lambda new, old: old if new is None else new, X, params, is_leaf=is_none)
+
+
+def gradients_of(X: PyTree, grads: PyTree) -> PyTree:
+    """Those of the `trained` leaves X, in the leaves' dtypes."""
 
     def gradient(path: PyTree, leaf: PyTree, grad: PyTree) -> PyTree:
         if leaf is None:
@@ -71,8 +72,14 @@ def trained_with_gradients(params: PyTree, grads: PyTree, n: int) -> tuple[PyTre
             )
         return jnp.asarray(grad, leaf.dtype)
 
-    X = trained(params, n)
-    return X, jax.tree.map_with_path(gradient, X, grads, is_leaf=is_none)
+    try:
+        jax.tree.map(lambda *_: None, X, grads, is_leaf=is_none)
+    except ValueError:
+        raise InputError(
+            "the gradients must be shaped like the parameters, with no loss beside them; got "
+            f"{jax.tree.structure(grads)}"
+        ) from None
+    return jax.tree.map_with_path(gradient, X, grads, is_leaf=is_none)
 
 
 def updates_towards(target: PyTree, params: PyTree, grads: PyTree) -> PyTree:
@@ -83,4 +90,6 @@ def updates_towards(target: PyTree, params: PyTree, grads: PyTree) -> PyTree:
             return (new - leaf).astype(jnp.result_type(leaf))
         return None if leaf is None or grad is None else jnp.zeros_like(leaf)
 
+    if not jax.tree.leaves(grads):  # they came from a function
+        grads = jax.tree.map(lambda leaf: leaf if is_array(leaf) else None, params)
     return jax.tree.map(update, target, params, grads, is_leaf=is_none)

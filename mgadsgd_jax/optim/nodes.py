@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError, whole
-from mgadsgd_jax.base.pytrees import widened
+from mgadsgd_jax.base.pytrees import check_node_axis, widened
 from mgadsgd_jax.base.types import PyTree
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.optim.leaves import is_array, is_trained, trained
@@ -78,4 +78,5 @@ def minibatches(key: jax.Array, data: PyTree, shards: Sequence[np.ndarray], batc
 def _with_node_axis(params: PyTree) -> list[jax.Array]:
     """The floating leaves, which must agree on the number of nodes."""
     shapes = [jnp.shape(leaf) for leaf in jax.tree.leaves(params) if is_trained(leaf)]
-    return jax.tree.leaves(trained(params, next((shape[0] for shape in shapes if shape), 1)))
+    check_node_axis("params", trained(params), next((shape[0] for shape in shapes if shape), 1))
+    return jax.tree.leaves(trained(params))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from mgadsgd_jax.base.pytrees import scaled, squared_norms, zeros_like
+from mgadsgd_jax.base.pytrees import scaled, squared_norms, widened, zeros_like
 from mgadsgd_jax.base.types import Real, Rows, Whole
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Oracle
@@ -43,7 +43,7 @@ class Corrected(Accelerated):
         raise NotImplementedError
 
     def init(self, X: Rows, oracle: Oracle, mixer: Mixer) -> State:
-        return State(X, zeros_like(X), zeros_like(X))
+        return State(X, zeros_like(X), widened(zeros_like(X)))
 
     def query(self, state: State, k: Whole) -> Rows:
         return state.x + weight_of_velocity(self.theta(k)) * state.v

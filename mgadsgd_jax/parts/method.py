@@ -20,7 +20,7 @@ from mgadsgd_jax.parts.schedules import Given, describe
 from mgadsgd_jax.problems import Problem
 
 REGISTRY: dict[str, Definition] = {}
-_READS_A_TRACER = (
+READS_A_TRACER = (
     jax.errors.ConcretizationTypeError,
     jax.errors.TracerArrayConversionError,
     jax.errors.TracerIntegerConversionError,
@@ -48,6 +48,11 @@ class Method:
         """The name with its options, as the command line spells them."""
         options = ",".join(f"{key}={_spell(value)}" for key, value in self.options.items())
         return f"{self.name}:{options}" if options else self.name
+
+    @property
+    def held(self) -> set[str]:
+        """The options that are set, under whichever name."""
+        return {*self.options, *(self.definition.aliases.get(name, name) for name in self.options)}
 
     @property
     def described_options(self) -> dict[str, Any]:
@@ -109,7 +114,7 @@ class Method:
         except UnknownSpectrum as error:
             unset = [name for name in self.definition.from_spectrum if name not in options]
             raise error.asked_by(self.name, " and ".join(unset)) from None
-        except _READS_A_TRACER as error:
+        except READS_A_TRACER as error:
             if not (traced := [name for name, value in options.items() if holds_tracer(value)]):
                 raise
             raise InputError(

@@ -1,6 +1,7 @@
 """Checks on a method's options, made when the method is built."""
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -26,6 +27,25 @@ def schedule(name: str, value: Schedule, *, zero: bool = False, most: float = ma
 def theta(name: str, value: Schedule) -> Schedule:
     """A momentum that is the weight θ of a second sequence, so that 0 would stop the method."""
     return schedule(name, value, most=1)
+
+
+def theta_as_momentum(name: str, value: Schedule) -> Schedule:
+    """θ under its other name, for which habit gives 0.9."""
+    value = theta(name, value)
+    if isinstance(value, float) and value > 0.5:
+        warnings.warn(
+            f"{name} is the paper's θ here, so {value:g} gives almost no momentum; for the usual "
+            f"meaning give theta={max(1 - value, 0.01):.3g}, and to keep it give theta={value:g}",
+            RuntimeWarning,
+            stacklevel=4,
+        )
+    return value
+
+
+def one_theta(theta: Schedule | None, momentum: Schedule | None) -> Schedule | None:
+    if theta is not None and momentum is not None:
+        raise InputError("theta and momentum are two names for θ; give only theta")
+    return momentum if theta is None else theta
 
 
 def batch(name: str, value: object) -> Batch:
@@ -60,6 +80,7 @@ def average(name: str, value: object) -> Average:
         ) from None
 
 
+THETAS: dict[str, Check] = {"theta": theta, "momentum": theta_as_momentum}
 # Options that mean the same in every method that has them.
 SHARED: dict[str, Check] = {
     "stepsize": schedule,

@@ -94,6 +94,16 @@ def test_an_option_that_is_held_can_rule_out_another():
     adam = mg.methods.decentralized(optimizer=optax.adam(0.1))
     found = spaces([mg.methods.mgadsgd(accuracy=1e-3), adam], batch="full")
     assert [list(space.axes) for space in found.values()] == [
-        ["stepsize", "momentum", "half_life"],
+        ["stepsize", "theta", "half_life"],
         ["depth"],
     ]
+
+
+def test_theta_is_searched_from_its_default_unless_it_is_held_under_either_name():
+    for name in ("mgadsgd", "tracked", "damped"):
+        for held in ({"theta": 0.2}, {"momentum": 0.2}):
+            (space,) = spaces(mg.methods.get(name, **held), batch="full").values()
+            assert "stepsize" in space.axes and not {"theta", "momentum"} & space.axes.keys()
+    (space,) = spaces("tracked", batch="full").values()
+    theta = space.default.recursion.parameters()["momentum"]
+    assert space.start.method.options["theta"] == pytest.approx(theta, rel=0.01)

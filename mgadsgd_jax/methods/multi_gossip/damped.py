@@ -53,13 +53,15 @@ def _theta_for(root: Real, gap: Real, xp: ModuleType = jnp) -> Real:
     cost="R rounds, R vectors, B samples",
     defaults=f"γ = 1/L, θ falls to about √(μγ), the least R whose gossip has a gap of "
     f"{LEAST_GAP}; B = R; with noise, less momentum, then a falling step and an average",
-    checks={"momentum": options.theta},
-    search={"stepsize": "step", "momentum": (0, 1), "depth": "count"},
+    checks=options.THETAS,
+    aliases={"momentum": "theta"},
+    search={"stepsize": "step", "theta": (0, 1), "depth": "count"},
 )
 def damped(
     context: Context,
     *,
     stepsize: Schedule | None = None,
+    theta: Schedule | None = None,
     momentum: Schedule | None = None,
     depth: int | None = None,
     batch: Batch | None = None,
@@ -86,12 +88,14 @@ def damped(
     Args:
         stepsize: γ, a number or a schedule, used as it is: there is then no rule for noise.
             Left out, it is 1/L, or less where a small batch would make ridge regression diverge.
-        momentum: θ, a number or a schedule, used as it is. Left out, it is 3/(k + 3) in
+        theta: θ, a number or a schedule, used as it is. Left out, it is 3/(k + 3) in
             iteration k, until that reaches √(μγ) / min(1, 3 √gap).
+        momentum: another name for `theta`. Above 0.5 it gives a warning.
         depth: R. Left out, it is the least with gap ≥ 0.08, and more where links stay down.
         batch: B, or "full" for exact gradients. Left out, it is R: one sample per round.
         average: as for any method. Left out, the average begins at the switch.
     """
+    momentum = options.one_theta(theta, momentum)
     mu = positive_mu(context) if momentum is None else 0.0
     shallow = shallow_gossip(context.network, depth)
     batch = batch or int(shallow.gossip.rounds)
@@ -103,9 +107,9 @@ def damped(
     iterations = context.iterations(plain)
     recursion: Recursion = plain
     if stepsize is None and context.noisy(batch):
-        theta = max(_final_theta(context, plain), WARM_UP / (iterations + WARM_UP))
+        slowest = max(_final_theta(context, plain), WARM_UP / (iterations + WARM_UP))
         calmed = Calmed.wrap(plain, context.problem) if momentum is None else plain
-        switch = Switch.wrap(calmed, theta**-2, iterations, averages=average is None)
+        switch = Switch.wrap(calmed, slowest**-2, iterations, averages=average is None)
         recursion = switch.replace(power=1)
     return Averaged.wrap(recursion, average or False, iterations)
 

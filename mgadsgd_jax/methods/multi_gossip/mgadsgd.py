@@ -18,7 +18,7 @@ from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, nonzero_at
-from mgadsgd_jax.parts.search import theta_start
+from mgadsgd_jax.parts.search import root_of_kappa
 
 STABLE_CONTRACTION = 0.2  # whatever the accuracy: a much shallower gossip diverges
 
@@ -91,7 +91,7 @@ def _search_from(context: Context) -> dict[str, float]:
     """The theorem's depth and step are far more careful than a tuned run needs to be."""
     fast = partial(Gossip.fast, context.network)
     start = {
-        **theta_start(context),
+        "theta": 1 / root_of_kappa(context),
         "depth": least_depth(fast, context.network, STABLE_CONTRACTION),
     }
     return start | ({"stepsize": 1 / context.L} if context.problem.L else {})
@@ -105,20 +105,22 @@ def _search_from(context: Context) -> dict[str, float]:
     cost="2R rounds, 2R vectors, B samples",
     defaults="the theorem's γ, θ and R; B = R",
     checks={
-        "momentum": options.theta,
+        **options.THETAS,
         "chebyshev": flag,
         "together": flag,
         "large_step": flag,
         "accuracy": positive,
     },
     from_spectrum=("depth", "eta"),
-    search={"stepsize": "falling step", "momentum": (0, 1), "depth": "count"},
+    aliases={"momentum": "theta"},
+    search={"stepsize": "falling step", "theta": (0, 1), "depth": "count"},
     search_from=_search_from,
 )
 def mgadsgd(
     context: Context,
     *,
     stepsize: Schedule | None = None,
+    theta: Schedule | None = None,
     momentum: Schedule | None = None,
     depth: int | None = None,
     batch: Batch | None = None,
@@ -140,7 +142,8 @@ def mgadsgd(
 
     Args:
         stepsize: γ, a number or a schedule. Left out, it is the theorem's for the budget.
-        momentum: θ, likewise. Left out, it is √(μγ)/2.
+        theta: θ, likewise. Left out, it is √(μγ)/2.
+        momentum: another name for `theta`. Above 0.5 it gives a warning.
         depth: R. Left out, it is the theorem's.
         batch: B, or "full" for exact gradients. Left out, it is R.
         eta: FGA's momentum. The paper gives none; see `mg.gossip.default_eta`.
@@ -149,13 +152,14 @@ def mgadsgd(
         large_step: three times the theorem's γ, which is 1/L without noise, and θ = √(μγ).
         accuracy: in place of the theorem's R, one that keeps the bias floor below this gap.
     """
+    momentum = options.one_theta(theta, momentum)
     problem, network, exact = context.problem, context.network, batch == "full"
     if chebyshev and eta is not None:
         raise InputError("eta belongs to FGA, which chebyshev replaces; set only one of them")
     if depth and accuracy:
         raise InputError("accuracy chooses the depth; set only one of them")
     if momentum is None and context.mu == 0:
-        raise InputError("mgadsgd derives momentum from mu, which is 0 here; set momentum yourself")
+        raise InputError("mgadsgd derives θ from mu, which is 0 here; set momentum as theta=")
 
     def gossip(rounds: int) -> Gossip:
         return Gossip.chebyshev(network, rounds) if chebyshev else Gossip.fast(network, rounds, eta)

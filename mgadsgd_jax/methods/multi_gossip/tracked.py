@@ -47,7 +47,7 @@ def default_gossip(network: Network, depth: int | None = None) -> Gossip:
 
 
 def _too_short(context: Context, recursion: Recursion, given: Mapping[str, object]) -> str:
-    if given.keys() & {"stepsize", "momentum"} or not context.noisy(recursion.batch):
+    if given.keys() & {"stepsize", "theta", "momentum"} or not context.noisy(recursion.batch):
         return ""
     theta, iterations = recursion.parameters()["momentum"], context.iterations(recursion)
     if theta >= HARMLESS_THETA or iterations >= LEAST_RUN / theta:
@@ -55,7 +55,7 @@ def _too_short(context: Context, recursion: Recursion, given: Mapping[str, objec
     return (
         f"tracked needs at least {LEAST_RUN / theta:,.0f} iterations to settle with noise at "
         f"kappa = {context.kappa:.2g}, and this budget gives {iterations:,}, so it may end far "
-        f"from the optimum; use the method damped, a larger budget, or momentum={HARMLESS_THETA}"
+        f"from the optimum; use the method damped, a larger budget, or theta={HARMLESS_THETA}"
     )
 
 
@@ -66,14 +66,16 @@ def _too_short(context: Context, recursion: Recursion, given: Mapping[str, objec
     cost="R rounds, R vectors, B samples",
     defaults=f"γ = 1/L, θ = √(μγ), the least R that contracts to {CONTRACTION}; B = R; "
     "once noise dominates, a falling step and an average",
-    checks={"momentum": options.theta},
+    checks=options.THETAS,
     caution=_too_short,
-    search={"stepsize": "step", "momentum": (0, 1), "depth": "count"},
+    aliases={"momentum": "theta"},
+    search={"stepsize": "step", "theta": (0, 1), "depth": "count"},
 )
 def tracked(
     context: Context,
     *,
     stepsize: Schedule | None = None,
+    theta: Schedule | None = None,
     momentum: Schedule | None = None,
     depth: int | None = None,
     batch: Batch | None = None,
@@ -95,11 +97,13 @@ def tracked(
     Args:
         stepsize: γ, a number or a schedule, used as it is: there is then no switch.
             Left out, it is 1/L, or less where a small batch would make ridge regression diverge.
-        momentum: θ, likewise. Left out, it is √(μγ).
+        theta: θ, likewise. Left out, it is √(μγ).
+        momentum: another name for `theta`. Above 0.5 it gives a warning.
         depth: R. Left out, it is the least with ρ ≤ 0.3. A shallower one may diverge.
         batch: B, or "full" for exact gradients. Left out, it is R: one sample per round.
         average: as for any method. Left out, the average begins at the switch.
     """
+    momentum = options.one_theta(theta, momentum)
     gossip = default_gossip(context.network, depth)
     batch = batch or int(gossip.rounds)
     gamma = _default_step(context, batch) if stepsize is None else stepsize
