@@ -55,6 +55,9 @@ class HaloMixer(ListMixer):
         return self._apart(code.decode(jax.tree.map(self.heard, code.encode(V, keys)), V))
 
     def public_residual(self, H: PyTree) -> PyTree:
+        if not self.routes:
+            return super().public_residual(H)
+
         def of(own: jax.Array, copies: jax.Array) -> jax.Array:
             return self.neighbours.add_laplacian(0, 1, own, jnp.concatenate([own, copies[0]]))
 
@@ -71,6 +74,8 @@ class HaloMixer(ListMixer):
         return jnp.where(per_node(self.real, leaf), leaf, fill)
 
     def _apart(self, heard: Rows) -> Public:
+        if not self.routes:  # orbax cannot save an empty array
+            return Public(heard)
         size = len(self.real)
         own = jax.tree.map(lambda leaf: leaf[:size], heard)
         return Public(own, jax.tree.map(lambda leaf: leaf[None, size:], heard))

@@ -135,7 +135,8 @@ class Silent(Mixer):
     heard: Array  # devices × rows: the nodes of which each device keeps copies
 
     def publish(self, V: Rows) -> Public:
-        return Public(V, jax.tree.map(lambda leaf: take(leaf, self.heard), V))
+        copies = jax.tree.map(lambda leaf: take(leaf, self.heard), V)
+        return Public(V, copies if self.heard.size else None)
 
 
 def check_arguments(n: int, mesh: Mesh | None, axis_name: str | None) -> None:

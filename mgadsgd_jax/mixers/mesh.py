@@ -93,6 +93,8 @@ class MeshMixer(Mixer):
 
     def _public_specs(self, V: Rows) -> Public:
         own = self._specs(V)
+        if self.mesh.shape[self.axis] == 1:
+            return Public(own)
         return Public(own, jax.tree.map(lambda spec: P(self.axis, None, *spec[1:]), own))
 
     def _moved(self, tree: PyTree, specs: PyTree) -> PyTree:

@@ -62,7 +62,9 @@ class Settler:
     ) -> None:
         self._method, self._network = method, network
         self._constants = checked_constants(L, mu, None)[:2]
-        self._iterations = iterations and whole("iterations", iterations, most=MOST_ITERATIONS)
+        if iterations is not None:
+            iterations = whole("iterations", iterations, most=MOST_ITERATIONS)
+        self._iterations = iterations
         self._known: dict[Hashable, Settled] = {}
         if method.definition.finite_sum:
             raise InputError(f"{method.name} needs a finite sum, row by row, {ONLY_GRADIENTS}")

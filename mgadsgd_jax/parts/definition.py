@@ -67,9 +67,8 @@ class Definition:
     papers: Sequence[str] = ()  # arXiv numbers or DOIs
     search: Mapping[str, Kind] | None = None  # None leaves it to `mg.compare` to guess
     search_from: Start | None = None
-    aliases: Mapping[str, str] = dataclasses.field(
-        default_factory=dict
-    )  # of options, to their names
+    # From an option's second name to its usual one.
+    aliases: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         choose("weights", self.weights, WEIGHTS)
