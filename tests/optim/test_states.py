@@ -1,7 +1,10 @@
 """States that earlier releases saved, and states in half precision."""
 
+import subprocess
+import sys
 from pathlib import Path
 
+import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -55,6 +58,24 @@ def test_the_layout_is_the_released_one(name):
 def test_on_a_mesh_a_released_state_with_compression_sends_whole_vectors_as_it_did():
     with pytest.warns(RuntimeWarning, match="whole vectors"):
         assert_goes_on_alike("choco", released.OPTIMIZERS["choco"](mesh=MESH))
+
+
+def test_with_one_device_along_the_nodes_compression_keeps_the_released_layout():
+    mesh = Mesh(np.array(jax.devices())[None], ("nodes", "model"))
+    states = (released.first(released.OPTIMIZERS["choco"](mesh=m))[1] for m in (mesh, None))
+    chex.assert_trees_all_equal_shapes(*states)
+
+
+@pytest.mark.exhaustive
+def test_the_transformer_example_learns_and_resumes_exactly(tmp_path):
+    def printed(steps, folder):
+        command = [sys.executable, "-m", "experiments.examples.sharded_transformer"]
+        flags = [f"--steps={steps}", f"--out={tmp_path / folder}"]
+        return subprocess.check_output([*command, *flags], text=True).splitlines()
+
+    (whole,), (half,) = printed(20, "whole"), printed(10, "halves")
+    assert printed(20, "halves") == ["resumed after step 10", whole]
+    assert float(whole.split()[-1]) < float(half.split()[-1]) < np.log(128)
 
 
 RING, SGD = mg.networks.ring(8), optax.sgd(0.05)

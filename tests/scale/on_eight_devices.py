@@ -130,6 +130,22 @@ def only_what_is_needed_is_sent(compare=False):
             assert_alike(
                 found, step_of(build(), params)[1], 0.05 if dtype == jnp.bfloat16 else 1e-5
             )
+        if compare and dtype == np.float32:
+            options = {"stepsize": 0.01} | ({"compressor": compressor} if compressor else {})
+            method = mg.methods.get("choco-sgd" if compressor else "dsgd", **options)
+            problem = mg.problems.from_loss(lambda x, _: x @ x, np.ones(d), np.ones(8), 8, "iid")
+            charged = mg.run(method, problem, network, iterations=1, records=2).bits[-1]
+            assert sent == peers * -(-charged // 8)
+
+
+def a_matching_is_one_permute_for_each_pair():
+    network, X = mg.networks.random_matchings(mg.networks.complete(8)), model(8)[0]
+    optimizer = mg.optim.decentralize(SGD, network, mesh=MESH)
+    text, _ = step_of(optimizer, jax.device_put(X, NamedSharding(MESH, P("nodes"))))
+    assert collectives(text) == ONLY_PERMUTES
+    assert permutes(text) == 8 * 7 // 2  # branches, of which a round takes up to four
+    assert all(len(links(line)) <= 2 for line in text.splitlines())
+    assert bytes_sent(text) == 4 * X[0].nbytes
 
 
 def on_a_mesh_of_nodes_and_model():
@@ -221,6 +237,7 @@ QUICK = [
 ]
 COSTLY = [
     partial(only_what_is_needed_is_sent, compare=True),
+    a_matching_is_one_permute_for_each_pair,
     networks_that_change,
     every_method_in_an_optax_loop,
     every_method_with_its_nodes_spread,
