@@ -100,6 +100,25 @@ class Mixer(Struct):
         return leaf
 
 
+class Wrapper(Mixer):
+    """A mixer around another, which knows where the nodes lie."""
+
+    def wrapped(self) -> Mixer:
+        raise NotImplementedError
+
+    def self_weights(self) -> jax.Array:
+        return self.wrapped().self_weights()
+
+    def average(self, leaf: jax.Array) -> jax.Array:
+        return self.wrapped().average(leaf)
+
+    def everyone(self, leaf: jax.Array) -> jax.Array:
+        return self.wrapped().everyone(leaf)
+
+    def without_padding(self, leaf: jax.Array, fill: Real) -> jax.Array:
+        return self.wrapped().without_padding(leaf, fill)
+
+
 Call = tuple[Mixer, Gossip, Whole]
 Pair = tuple[Rows, Rows]  # a(r) and a(r − 1)
 

@@ -15,7 +15,7 @@ import numpy as np
 from mgadsgd_jax.base import keys
 from mgadsgd_jax.base.pytrees import Struct, static, take
 from mgadsgd_jax.base.types import Array, Real, Whole
-from mgadsgd_jax.mixers.base import Mixer
+from mgadsgd_jax.mixers.base import Mixer, Wrapper
 from mgadsgd_jax.mixers.fixed import ListMixer
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.networks.changing import Failures, Matchings, Period, weights_on
@@ -107,7 +107,7 @@ class Leaking(Struct):
 EdgeWeights = Failing | Matching | Cycle | Shifting | Leaking
 
 
-class ChangingMixer(Mixer):
+class ChangingMixer(Wrapper):
     numbered: ListMixer  # whose weights are the edges' numbers
     weights: EdgeWeights
     own_keys: Array = dataclasses.field(default_factory=lambda: np.zeros((0, 2), np.uint32))
@@ -122,14 +122,8 @@ class ChangingMixer(Mixer):
     def add_laplacian(self, base: Real, factor: Real, leaf: jax.Array, round: Whole) -> jax.Array:
         return self._in(round).add_laplacian(base, factor, leaf, round)
 
-    def average(self, leaf: jax.Array) -> jax.Array:
-        return self.numbered.average(leaf)
-
-    def everyone(self, leaf: jax.Array) -> jax.Array:
-        return self.numbered.everyone(leaf)
-
-    def without_padding(self, leaf: jax.Array, fill: Real) -> jax.Array:
-        return self.numbered.without_padding(leaf, fill)
+    def wrapped(self) -> Mixer:
+        return self.numbered
 
     def weights_in(self, round: Whole) -> jax.Array:
         return jax.lax.optimization_barrier(self.weights(self.own_keys, self.clock + round))

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 
 from mgadsgd_jax.base.pytrees import matmul
-from mgadsgd_jax.base.types import Array, Real, Rows, Whole
-from mgadsgd_jax.mixers.base import Mixer
+from mgadsgd_jax.base.types import Array, Rows, Whole
+from mgadsgd_jax.mixers.base import Mixer, Wrapper
 from mgadsgd_jax.mixers.fixed import MOST_DENSE_NODES_ON_ACCELERATORS, ListMixer, PlainMixer
 from mgadsgd_jax.mixers.neighbours import Links, Neighbours
 from mgadsgd_jax.networks.directed import DirectedNetwork
@@ -20,7 +20,7 @@ class PushMixer(PlainMixer):
         return matmul(self.matrix, leaf)
 
 
-class PushPullMixer(Mixer):
+class PushPullMixer(Wrapper):
     """It gossips with the column-stochastic weights, and holds the row-stochastic ones too."""
 
     push: Mixer
@@ -36,17 +36,8 @@ class PushPullMixer(Mixer):
     def pull_and_push(self, U: Rows, V: Rows, **offset: Whole) -> tuple[Rows, Rows]:
         return self.pull.residual(U, None, **offset), self.push.residual(V, None, **offset)
 
-    def self_weights(self) -> jax.Array:
-        return self.push.self_weights()
-
-    def average(self, leaf: jax.Array) -> jax.Array:
-        return self.push.average(leaf)
-
-    def everyone(self, leaf: jax.Array) -> jax.Array:
-        return self.push.everyone(leaf)
-
-    def without_padding(self, leaf: jax.Array, fill: Real) -> jax.Array:
-        return self.push.without_padding(leaf, fill)
+    def wrapped(self) -> Mixer:
+        return self.push
 
 
 def directed_mixer(network: DirectedNetwork, platform: str, tuned: bool) -> Mixer:

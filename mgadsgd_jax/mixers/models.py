@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from mgadsgd_jax.base.pytrees import Vector, matmul, static, widened
-from mgadsgd_jax.base.types import Array, PyTree, Real, Rows, Whole
-from mgadsgd_jax.mixers.base import Mixer, balanced
+from mgadsgd_jax.base.types import Array, PyTree, Rows, Whole
+from mgadsgd_jax.mixers.base import Mixer, Wrapper, balanced
 from mgadsgd_jax.mixers.fixed import DenseMixer
 from mgadsgd_jax.mixers.halo import is_halo
 from mgadsgd_jax.mixers.polynomials import Gossip
@@ -36,7 +36,7 @@ class ProductMixer(DenseMixer):
         return jax.tree.map(lambda leaf: matmul(P, leaf), V)
 
 
-class LeafwiseMixer(Mixer):
+class LeafwiseMixer(Wrapper):
     """Mixes each leaf in its own precision, or in float32 at the least, all in the same rounds."""
 
     inner: Mixer
@@ -62,8 +62,8 @@ class LeafwiseMixer(Mixer):
     def mean(self, V: Rows) -> Rows:
         return self._apply(lambda mixer, V, _: mixer.mean(V), V)
 
-    def self_weights(self) -> jax.Array:
-        return self.inner.self_weights()
+    def wrapped(self) -> Mixer:
+        return self.inner
 
     def _apply(self, operation: Operation, V: Rows, gossip: Gossip | None = None) -> Rows:
         leaves, shape = jax.tree.flatten(V)
@@ -113,15 +113,6 @@ class BlockMixer(LeafwiseMixer):
 
     def public_residual(self, H: PyTree) -> PyTree:
         return self.inner.public_residual(H)
-
-    def average(self, leaf: jax.Array) -> jax.Array:
-        return self.inner.average(leaf)
-
-    def everyone(self, leaf: jax.Array) -> jax.Array:
-        return self.inner.everyone(leaf)
-
-    def without_padding(self, leaf: jax.Array, fill: Real) -> jax.Array:
-        return self.inner.without_padding(leaf, fill)
 
     def _kinds(self, V: Rows) -> list[Hashable]:
         """The dtype to send, and the mesh axes along which `shard_map` knows the leaf to vary."""

@@ -15,7 +15,7 @@ from jax import lax
 from mgadsgd_jax.base.partition import Partition
 from mgadsgd_jax.base.pytrees import static, take
 from mgadsgd_jax.base.types import Array, Real, Whole
-from mgadsgd_jax.mixers.base import Mixer
+from mgadsgd_jax.mixers.base import Mixer, Wrapper
 from mgadsgd_jax.mixers.changing import ChangingMixer
 from mgadsgd_jax.mixers.halo import HaloMixer, halo_mixers
 from mgadsgd_jax.mixers.neighbours import Links
@@ -27,7 +27,7 @@ MOST_PIECES = 256  # each is compiled; a network that has more sends along all i
 MOST_PAIRS = 32  # of devices, for each to be a piece of its own
 
 
-class Turns(Mixer):
+class Turns(Wrapper):
     whole: ChangingMixer
     within: HaloMixer  # the links that stay on this device
     pieces: tuple[HaloMixer, ...]
@@ -49,14 +49,8 @@ class Turns(Mixer):
         add = jax.custom_batching.sequential_vmap(_add) if self.seeds_in_turn else _add
         return add(self.pieces, self._needed(weights, round), factor * weights, leaf, total)
 
-    def average(self, leaf: jax.Array) -> jax.Array:
-        return self.whole.average(leaf)
-
-    def everyone(self, leaf: jax.Array) -> jax.Array:
-        return self.whole.everyone(leaf)
-
-    def without_padding(self, leaf: jax.Array, fill: Real) -> jax.Array:
-        return self.whole.without_padding(leaf, fill)
+    def wrapped(self) -> Mixer:
+        return self.whole
 
     def _needed(self, weights: jax.Array, round: Whole) -> jax.Array:
         """The same on every device. A number beyond the last piece stands for none."""
