@@ -43,7 +43,7 @@ def sharded(tree, mesh):
     return jax.device_put(tree, NamedSharding(mesh, P(*mesh.axis_names)))
 
 
-@all_but_some_are_exhaustive("adam", among=BUILDS)
+@all_but_some_are_exhaustive("decentlam", among=BUILDS)
 def test_inside_shard_map_and_pmap_with_a_state_from_inside_or_outside(name):
     def mapped(function):
         return jax.jit(

@@ -12,7 +12,7 @@ from jax.sharding import Mesh
 
 import mgadsgd_jax as mg
 from tests.methods import own
-from tests.methods.table import all_but_some_are_exhaustive, exhaustive_unless
+from tests.methods.table import all_but_some_are_exhaustive
 from tests.optim.every_method import ACCEPTED, NAMES, assert_like_a_run, method_named, trained
 from tests.optim.toy import PARAMS, RING, TARGETS, N, assert_close, gradients, step, train
 
@@ -26,30 +26,26 @@ def grad_fn(params, draw):
     return gradients(params)
 
 
-@all_but_some_are_exhaustive("lead", "k-gt", among=ACCEPTED)
+@all_but_some_are_exhaustive("lead", among=ACCEPTED)
 def test_it_gives_the_iterates_of_run_on_one_device_and_on_a_mesh(name):
     assert_like_a_run(method_named(name), RING, {}, {"mesh": MESH})
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("method", "network"),
     [
-        exhaustive_unless(True, method_named("scaffnew"), LOSSY),
-        *(
-            exhaustive_unless(False, *case)
-            for case in [
-                (method_named("apm-c"), mg.networks.base_graph(N)),
-                (method_named("mgadsgd", average=True), mg.networks.random_matchings(RING)),
-                (method_named("choco-sgd", order="cta", compressor="random-k:4"), RING),
-                (
-                    method_named("push-pull"),
-                    mg.networks.with_failures(mg.networks.directed_ring(N), 0.3),
-                ),
-                (method_named("sgp"), mg.networks.equitopo(N)),
-                (method_named("decentralized", optimizer=optax.noisy_sgd(0.1, key=0)), RING),
-                (method_named("decentralized", local_steps=2, order="cta"), LOSSY),
-            ]
+        (method_named("scaffnew"), LOSSY),
+        (method_named("apm-c"), mg.networks.base_graph(N)),
+        (method_named("mgadsgd", average=True), mg.networks.random_matchings(RING)),
+        (method_named("choco-sgd", order="cta", compressor="random-k:4"), RING),
+        (
+            method_named("push-pull"),
+            mg.networks.with_failures(mg.networks.directed_ring(N), 0.3),
         ),
+        (method_named("sgp"), mg.networks.equitopo(N)),
+        (method_named("decentralized", optimizer=optax.noisy_sgd(0.1, key=0)), RING),
+        (method_named("decentralized", local_steps=2, order="cta"), LOSSY),
     ],
     ids=lambda value: value.name,
 )
@@ -57,7 +53,8 @@ def test_on_other_networks_and_with_other_options(method, network):
     assert_like_a_run(method, network, {}, {"mesh": MESH})
 
 
-@pytest.mark.parametrize("kind", ["twice", exhaustive_unless(False, "growing")])
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("kind", ["twice", "growing"])
 def test_a_users_own_method_even_with_gradients_and_gossip_at_its_start(kind):
     assert_like_a_run(own.method_of(own.KINDS[kind]), LOSSY, {}, {"mesh": MESH})
 
@@ -168,6 +165,8 @@ def test_bad_calls():
 
     with pytest.raises(mg.InputError, match="exact gradients beside"):
         mg.optim.from_method(own.method_of(Full), RING).init(PARAMS)
+    with pytest.raises(mg.InputError, match="iterations"):
+        mg.optim.from_method(M.dsgd(stepsize=0.1), RING, iterations=0)
     optimizer = mg.optim.from_method(M.damped(stepsize=0.1, theta=0.3), RING)
     state = optimizer.init(PARAMS)
     for grads, extra, message in [

@@ -66,6 +66,7 @@ def test_a_sweep_over_a_function_that_reads_its_step_size(problem):
         mg.run(falling, problem, RING, **EFFORT)
 
 
+@pytest.mark.exhaustive
 def test_with_local_steps_it_is_k_gt_and_pays_as_much(problem):
     options = {"stepsize": 0.02, "local_steps": 3, "batch": "full"}
     lossy, effort = mg.networks.with_failures(RING, 0.3), {"samples": 12, "records": 2}

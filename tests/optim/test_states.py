@@ -55,6 +55,7 @@ def test_the_layout_is_the_released_one(name):
     restored(name)
 
 
+@pytest.mark.exhaustive
 def test_on_a_mesh_a_released_state_with_compression_sends_whole_vectors_as_it_did():
     with pytest.warns(RuntimeWarning, match="whole vectors"):
         assert_goes_on_alike("choco", released.OPTIMIZERS["choco"](mesh=MESH))

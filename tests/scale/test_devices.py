@@ -43,7 +43,7 @@ def test_each_row_arrives_once_in_as_few_permutations_as_can_be(seed, n, devices
     assert len(halo.routes) == max(busiest, default=0)
 
 
-@pytest.mark.parametrize(("n", "most"), [(8, 1), (16, 8)])
+@pytest.mark.parametrize(("n", "most"), [(8, 1), exhaustive_unless(False, 16, 8)])
 def test_a_matching_takes_only_the_permutations_that_it_needs(n, most):
     """Among few devices each pair has one of its own, so that a device sends one copy at most."""
     network = mg.networks.random_matchings(mg.networks.complete(n))
