@@ -61,9 +61,9 @@ def damped(
     context: Context,
     *,
     stepsize: Schedule | None = None,
-    theta: Schedule | None = None,
     momentum: Schedule | None = None,
     depth: int | None = None,
+    theta: Schedule | None = None,
     batch: Batch | None = None,
     average: options.Average | None = None,
 ) -> Recursion:

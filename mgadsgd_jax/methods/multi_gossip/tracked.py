@@ -75,9 +75,9 @@ def tracked(
     context: Context,
     *,
     stepsize: Schedule | None = None,
-    theta: Schedule | None = None,
     momentum: Schedule | None = None,
     depth: int | None = None,
+    theta: Schedule | None = None,
     batch: Batch | None = None,
     average: options.Average | None = None,
 ) -> Recursion:
