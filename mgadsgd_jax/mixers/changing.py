@@ -15,9 +15,8 @@ import numpy as np
 from mgadsgd_jax.base import keys
 from mgadsgd_jax.base.pytrees import Struct, static, take
 from mgadsgd_jax.base.types import Array, Real, Rows, Whole
-from mgadsgd_jax.mixers.base import Mixer
+from mgadsgd_jax.mixers.base import Mixer, Wrapper
 from mgadsgd_jax.mixers.fixed import ListMixer
-from mgadsgd_jax.mixers.halo import MeshMixer
 from mgadsgd_jax.mixers.polynomials import Gossip
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.networks.changing import Failures, Matchings, Period, weights_on
@@ -109,8 +108,8 @@ class Leaking(Struct):
 EdgeWeights = Failing | Matching | Cycle | Shifting | Leaking
 
 
-class ChangingMixer(Mixer):
-    numbered: ListMixer | MeshMixer  # whose weights are the edges' numbers
+class ChangingMixer(Wrapper):
+    numbered: ListMixer  # whose weights are the edges' numbers
     weights: EdgeWeights
     own_keys: Array = dataclasses.field(default_factory=lambda: np.zeros((0, 2), np.uint32))
     clock: Whole = 0
@@ -129,18 +128,14 @@ class ChangingMixer(Mixer):
             return self._in(offset)(V)
         return super().__call__(V, gossip, offset=offset)
 
-    def average(self, leaf: jax.Array) -> jax.Array:
-        return self.numbered.average(leaf)
+    def wrapped(self) -> Mixer:
+        return self.numbered
 
-    def everyone(self, leaf: jax.Array) -> jax.Array:
-        return self.numbered.everyone(leaf)
-
-    def without_padding(self, leaf: jax.Array, fill: Real) -> jax.Array:
-        return self.numbered.without_padding(leaf, fill)
+    def weights_in(self, round: Whole) -> jax.Array:
+        return jax.lax.optimization_barrier(self.weights(self.own_keys, self.clock + round))
 
     def _in(self, round: Whole) -> Mixer:
-        weights = jax.lax.optimization_barrier(self.weights(self.own_keys, self.clock + round))
-        return self.numbered.weighed(weights)
+        return self.numbered.weighed(self.weights_in(round))
 
 
 class ShiftMixer(Mixer):
