@@ -66,7 +66,7 @@ accelerators: .venv/runtime $(BIN)/uv
 	$(UV) pip install --quiet --python .venv --no-deps --target $(CUDA) \
 		jax-cuda13-plugin==$$version jax-cuda13-pjrt==$$version \
 		$$(command -v ptxas >/dev/null || echo 'nvidia-cuda-nvcc==13.*' 'nvidia-nvvm==13.*')
-	JAX_PLATFORMS=cpu PYTHONPATH=$(CUDA) PATH="$$PATH:$(CUDA)/nvidia/cu13/bin" \
+	JAX_PLATFORMS=cpu MGADSGD_KERNEL=off PYTHONPATH=$(CUDA) PATH="$$PATH:$(CUDA)/nvidia/cu13/bin" \
 		$(BIN)/python -m experiments.accelerators $(ARGS)
 
 figures: .venv/runtime

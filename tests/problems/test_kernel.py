@@ -234,7 +234,7 @@ resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**
 for _ in range(20):
     try:
         large()
-    except jax.errors.JaxRuntimeError as error:
+    except (jax.errors.JaxRuntimeError, ValueError) as error:  # by whether JAX waited for the call
         print(error)
 assert np.array_equal(small(), before)
 """
