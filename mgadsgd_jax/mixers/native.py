@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from mgadsgd_jax.base.pytrees import holds_tracer, static
-from mgadsgd_jax.base.types import Rows, Whole
+from mgadsgd_jax.base.types import Real, Rows, Whole
 from mgadsgd_jax.mixers.base import Mixer
 from mgadsgd_jax.mixers.directed import PushMixer
 from mgadsgd_jax.mixers.fixed import DenseMixer, ListMixer, PlainMixer, SparseMixer
@@ -16,6 +16,7 @@ from mgadsgd_jax.mixers.polynomials import Gossip
 from mgadsgd_jax.oracles.native.dispatch import call, either
 
 BY_LISTS, BY_MATRIX = (ListMixer, SparseMixer), (DenseMixer, PlainMixer, PushMixer)
+LEAST_DEGREE = 5
 
 
 class NativeMixer(Mixer):
@@ -25,6 +26,12 @@ class NativeMixer(Mixer):
 
     def laplacian(self, leaf: jax.Array, round: Whole) -> jax.Array:
         return either(_laplacian, _laplacian_in_jax)(self, leaf)
+
+    def add_laplacian(self, base: Real, factor: Real, leaf: jax.Array, round: Whole) -> jax.Array:
+        """XLA's one pass beats the kernel's two, unless it has many links to scatter."""
+        if isinstance(self.inner, ListMixer) and self.neighbours.targets.size < len(leaf):
+            return self.inner.add_laplacian(base, factor, leaf, round)
+        return super().add_laplacian(base, factor, leaf, round)
 
     def __call__(self, V: Rows, gossip: Gossip | None = None, *, offset: Whole = 0) -> Rows:
         if gossip is None:
@@ -47,12 +54,21 @@ def on_the_kernel(mixer: Mixer, cores: int) -> Mixer:
         return type(node) in (*BY_LISTS, *BY_MATRIX)
 
     def fastest(part: Any) -> Mixer:
-        if not is_part(part) or holds_tracer(part):
+        if not is_part(part) or holds_tracer(part) or not _pays(part):
             return part
         neighbours = part.neighbours if isinstance(part, ListMixer) else _lists_of(part)
         return NativeMixer(part, neighbours, cores, most_rounds=part.most_rounds)
 
     return jax.tree.map(fastest, mixer, is_leaf=is_part)
+
+
+def _pays(mixer: ListMixer | PlainMixer) -> bool:
+    """As measured: XLA fuses a few neighbours into the step, and multiplies dense matrices well."""
+    if isinstance(mixer, ListMixer):
+        slots, n = mixer.neighbours.slot_sources.shape
+        return slots + mixer.neighbours.targets.size / n >= LEAST_DEGREE
+    n = len(mixer.matrix)
+    return LEAST_DEGREE <= np.count_nonzero(mixer.matrix) / n - 1 <= 32 + n / 10
 
 
 def _lists_of(mixer: PlainMixer) -> Neighbours:

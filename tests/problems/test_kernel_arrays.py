@@ -86,7 +86,8 @@ def test_rows_of_any_type_are_copied(dtype):
         (None, (5,)),
     ],
 )
-def test_a_round_is_a_product_with_w_and_moves_no_nodes_that_agree(spec, shape):
+def test_a_round_is_a_product_with_w_and_moves_no_nodes_that_agree(spec, shape, monkeypatch):
+    monkeypatch.setattr("mgadsgd_jax.mixers.native.LEAST_DEGREE", 0)
     leaking = np.array([[0.5, 0, 0.25], [0.5, 0.5, 0.25], [0, 0.5, 0.5]])
     network = mg.networks.get(spec) if spec else mg.networks.from_matrix(leaking, directed=True)
     mixer = on_the_kernel(mixer_for(network), cores=2)
@@ -98,3 +99,16 @@ def test_a_round_is_a_product_with_w_and_moves_no_nodes_that_agree(spec, shape):
     np.testing.assert_allclose(mixed, expected, atol=1e-13)
     np.testing.assert_allclose(residual, V - expected, atol=1e-13)
     assert residual[0].any() != network.doubly_stochastic
+
+
+@pytest.mark.parametrize("loss", [0, 0.3])
+def test_a_run_on_the_kernel_follows_the_plain_path(loss):
+    network, problem = mg.networks.exponential(12), mg.problems.random_quadratic(12, 5, sigma=1)
+    network = mg.networks.with_failures(network, loss) if loss else network
+    mixer = mg.build(mg.methods.dsgt(), problem, network, rounds=9).mixer
+    assert isinstance(getattr(mixer, "numbered", mixer), NativeMixer)
+    fast, plain = (
+        mg.run(mg.methods.dsgt(), problem, network, rounds=9, seeds=3, records=2, tuned=tuned).x
+        for tuned in (True, False)
+    )
+    np.testing.assert_allclose(fast, plain, atol=1e-13)
