@@ -68,7 +68,7 @@ def _pays(mixer: ListMixer | PlainMixer) -> bool:
         slots, n = mixer.neighbours.slot_sources.shape
         return slots + mixer.neighbours.targets.size / n >= LEAST_DEGREE
     n = len(mixer.matrix)
-    return LEAST_DEGREE <= np.count_nonzero(mixer.matrix) / n - 1 <= 32 + n / 10
+    return LEAST_DEGREE <= int(np.count_nonzero(mixer.matrix)) / n - 1 <= 32 + n / 10
 
 
 def _lists_of(mixer: PlainMixer) -> Neighbours:
