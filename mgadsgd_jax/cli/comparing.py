@@ -34,11 +34,11 @@ def compare(
     imports: tuple[Path, ...],
     **options: Any,
 ) -> None:
-    goal = Goal(**{"rule": "mean"} | flags.given(options, flags.DECIDING))
+    goal = Goal(**flags.given(options | {"rule": options["rule"] or "mean"}, flags.DECIDING))
     given, search = flags.given(options, flags.ALL), flags.given(options, flags.SEARCHING)
     if str(search.get("batch")).isdecimal():
         search["batch"] = int(search["batch"])
-    values = flags.DEFAULTS | given
+    values: dict[str, Any] = flags.DEFAULTS | given
     if not given.keys() & UNITS.keys():
         values["rounds"] = flags.COMPARED_ROUNDS
     if not imports:  # a mistake is then found before other processes are waited for
