@@ -1,4 +1,6 @@
-"""The problems that several figures share."""
+"""The problems, and the methods, that several figures share."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -39,3 +41,11 @@ def digits(nodes: int, kappa: float, split: str = "contiguous") -> mg.problems.P
     """Even against odd. The rows are dealt in order of digit, unless `split` says otherwise."""
     data = mg.data.digits()
     return mg.problems.logistic(data.features, data.labels, nodes, kappa=kappa, split=split)
+
+
+def without_local_steps(names: Iterable[str]) -> list[mg.methods.Method]:
+    """Where samples are free, local steps would draw more than the others' one per round."""
+    has_them = {name: "local_steps" in mg.methods.get(name).definition.options for name in names}
+    return [
+        mg.methods.get(name, **{"local_steps": 1} if has else {}) for name, has in has_them.items()
+    ]

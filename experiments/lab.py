@@ -12,10 +12,13 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.text import Text
 
 import mgadsgd_jax as mg
+from mgadsgd_jax.results import Comparison
 
 T = TypeVar("T")
 ROOT = Path(__file__).parents[1]
 COLUMN, PAGE = 3.4, 7.0  # inches: a paper's column, and both
+TRIALS = 60
+TUNED = f"each tuned by {TRIALS} trials on other seeds"
 
 
 @dataclasses.dataclass
@@ -35,9 +38,17 @@ class Lab:
         """`mg.sweep`, stored so that a stopped script resumes."""
         return mg.sweep(*arguments, out=self.folder(), **options)
 
-    def tune(self, *arguments: Any, **options: Any) -> mg.results.Results:
-        """`mg.tune`, likewise."""
-        return mg.tune(*arguments, out=self.folder(), **options)
+    def compare(self, *arguments: Any, trials: int = TRIALS, **options: Any) -> Comparison:
+        """`mg.compare`, likewise. A figure must not lose a method unawares."""
+        options |= {
+            "trials": self.pick(trials, min(trials, 2)),
+            "out": self.folder(),
+            "progress": False,
+        }
+        results = mg.compare(*arguments, **options)
+        if results.skipped:
+            raise mg.InputError("; ".join(results.skipped.values()))
+        return results
 
     def save(
         self, figure: Figure | SubFigure, numbers: pd.DataFrame, name: str | None = None
@@ -66,6 +77,15 @@ class Lab:
         data = self.data.read_bytes() if self.data else b""
         version = hashlib.sha256(_shared_code() + script + options + data).hexdigest()[:12]
         return self.out / ".cache" / f"{self.name}-{version}" / str(self._calls)
+
+
+def costs(results: Comparison) -> list[dict[str, Any]]:
+    """What each method spent to reach the target, in the order in which they were given."""
+    table = results.ranking().set_index("entrant").loc[list(results.entrants)]
+    table = table.rename(columns={"score": "cost", "ci_low": "low", "ci_high": "high"})
+    table = table.assign(unit=results.goal.unit, target=results.goal.target)
+    columns = ["method", "title", "unit", "target", "cost", "low", "high", "rank", "setting"]
+    return table[columns].to_dict("records")
 
 
 def as_ours(text: str) -> str:

@@ -1,9 +1,6 @@
 """Gap against bits: deep gossip of plain vectors beside single rounds of compressed ones."""
 
-import itertools
-import math
-import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,24 +8,18 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 
 import mgadsgd_jax as mg
-from experiments import tuning
 from experiments.instances import digits
-from experiments.lab import PAGE, Lab
+from experiments.lab import PAGE, TUNED, Lab
 
 NODES, KAPPA, PLAIN_VECTORS = 16, 1000, 500
 PLAIN_LEAD = "lead, uncompressed"
-COMPRESSORS = {
-    "choco-sgd": ("top-k:0.1", "sign"),
-    "lead": ("max-qsgd:1", "max-qsgd:3"),
-    "beer": ("top-k:0.1", "sign"),
-    PLAIN_LEAD: ("identity",),
+METHODS = {
+    **{name: mg.methods.get(name) for name in ("mgadsgd", "tracked", "damped")},
+    "choco-sgd": mg.methods.choco_sgd(compressor="sign"),
+    "lead": mg.methods.lead(compressor="max-qsgd:1"),
+    "beer": mg.methods.beer(compressor="sign"),
+    PLAIN_LEAD: mg.methods.lead(compressor="identity"),
 }
-MULTI_GOSSIP = ("mgadsgd", "tracked", "damped")
-BIASED = ("mgadsgd", "choco-sgd")  # these need a falling step even with exact gradients
-
-# Each stage tries 3 × 3 values of two knobs, this factor apart, around the best so far.
-FALLING = (("step", "span", 8), ("step", "pull", 3), ("span", "pull", 2), ("step", "pull", 1.5))
-CONSTANT = tuple(("step", "pull", factor) for factor in (4, 2, 2, 1.4))
 
 
 class Panel(NamedTuple):
@@ -43,83 +34,18 @@ class Panel(NamedTuple):
         return "exact gradients" if self.exact else "one sample per round"
 
 
-class Setting(NamedTuple):
-    form: Any  # a compressor, or a depth
-    step: float = 2.0  # the first, times L
-    span: float = 1 / 8  # the share of the run after which a falling step has halved
-    pull: float = 1.0  # the consensus step over 0.3, or the momentum θ over √(μγ)
-
-
-def falls(name: str, panel: Panel) -> bool:
-    return name in BIASED or not panel.exact
-
-
-def forms(name: str, panel: Panel) -> list[Any]:
-    if name in COMPRESSORS:
-        return list(COMPRESSORS[name])
-    default = mg.build(mg.methods.damped(batch="full"), panel.problem, panel.network, iterations=1)
-    usual = tuning.stable_depth(name, panel.network) or int(default.recursion.parameters()["depth"])
-    return [usual, math.ceil(usual / 2)]
-
-
-def method_for(name: str, panel: Panel, setting: Setting) -> mg.methods.Method:
-    problem, form = panel.problem, setting.form
-    step = setting.step / problem.L
-    if name in COMPRESSORS:
-        options = {"compressor": form, "mixing": min(0.3 * setting.pull, 1.0), "batch": 1}
-        options |= {"alpha": 0.5} if name.startswith("lead") else {}  # the authors' value
-        cost = mg.compressors.get(form).bits(problem.d) * (2 if name == "beer" else 1)
-    else:
-        theta = min(setting.pull * math.sqrt(problem.mu * step), 1.0)
-        options = {"depth": form, "momentum": theta, "batch": form}
-        cost = 32 * problem.d * form * (2 if name == "mgadsgd" else 1)
-    options |= {"batch": "full"} if panel.exact else {"average": 0.5}
-    falling = mg.methods.decay(step, setting.span * panel.bits / cost)
-    stepsize = falling if falls(name, panel) else step
-    return mg.methods.get(name.partition(",")[0], stepsize=stepsize, **options)
-
-
-def tuned(lab: Lab, name: str, panel: Panel) -> mg.Trace:
-    """The defaults or the searched setting with the least final gap, run again on fresh seeds."""
-
-    def run(methods: list[mg.methods.Method], **options: Any) -> list[mg.Trace]:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*diverged")  # the search probes for that edge
-            cells = lab.sweep(methods, panel.problem, panel.network, bits=panel.bits, **options)
-        return [cell.trace for cell in cells]
-
-    def scores(methods: list[mg.methods.Method]) -> list[float]:
-        return [float(trace.gap[0, -1]) for trace in run(methods, records=2)]
-
-    tried: dict[Setting, float] = {}
-    centres = [Setting(form) for form in forms(name, panel)][: lab.pick(None, 1)]
-    stages = FALLING if falls(name, panel) else CONSTANT
-    for first, second, factor in lab.pick(stages, stages[:1]):
-        near = [
-            centre._replace(
-                **{first: getattr(centre, first) * a, second: getattr(centre, second) * b}
-            )
-            for centre in centres
-            for a, b in itertools.product((1 / factor, 1, factor), repeat=2)
-        ]
-        # Settings that a limit of 1 makes equal are run once.
-        methods = {setting: method_for(name, panel, setting) for setting in near}
-        distinct = {method.label: method for method in methods.values()}
-        gaps = dict(zip(distinct, scores(list(distinct.values())), strict=True))
-        tried |= {setting: gaps[method.label] for setting, method in methods.items()}
-        centres = [min(tried, key=tried.__getitem__)]
-    winner = method_for(name, panel, centres[0])
-    if name != PLAIN_LEAD and not lab.quick:
-        default = mg.methods.get(name, **({"batch": "full"} if panel.exact else {}))
-        winner = default if scores([default])[0] < tried[centres[0]] else winner
-    seeds = lab.pick(4 if panel.exact else 16, 2)
-    return run([winner], seeds=range(1, 1 + seeds), records=26)[0]
-
-
 def measure(lab: Lab, panel: Panel) -> pd.DataFrame:
-    tables = []
-    for name in lab.pick([*MULTI_GOSSIP, *COMPRESSORS], ["beer"]):
-        trace = tuned(lab, name, panel)
+    names, tables = lab.pick(list(METHODS), ["beer"]), []
+    results = lab.compare(
+        [METHODS[name] for name in names],
+        panel.problem,
+        panel.network,
+        bits=panel.bits,
+        batch="full" if panel.exact else "sampled",
+        seeds=lab.pick(4 if panel.exact else 16, 2),
+        records=26,
+    )
+    for name, trace in zip(names, (cell.trace for cell in results), strict=True):
         curve = mg.results.Results.of(trace).curves()
         curve = curve.rename(
             columns={"gap_mean": "gap", "gap_ci_low": "low", "gap_ci_high": "high"}
@@ -159,7 +85,7 @@ def draw(lab: Lab) -> None:
     np.ravel(axes)[0].set_ylabel(r"$f(\bar x) - f^*$")
     caption = (
         f"Ring of {NODES}, sorted rows, κ = {KAPPA:,}; the bits of {vectors} plain vectors; "
-        "each method tuned by the same search, on another seed"
+        + TUNED
     )
     handles = np.ravel(axes)[0].get_legend_handles_labels()
     legend = figure.legend(*handles, loc="outside lower center", ncols=4, title=caption)

@@ -1,7 +1,6 @@
 """Which method wins in which regime, by rounds, by samples and by bits."""
 
 import itertools
-import math
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -11,9 +10,7 @@ from matplotlib.colors import to_rgba
 
 import mgadsgd_jax as mg
 from experiments.instances import digits
-from experiments.lab import PAGE, Lab, as_ours
-from experiments.race import Form, Race
-from experiments.tuning import stable_depth
+from experiments.lab import PAGE, Lab, as_ours, costs
 
 NODES, ROUNDS = 16, 10_000
 UNITS = ("rounds", "samples", "bits")
@@ -44,46 +41,22 @@ ENTRANTS = {
     FINE: (*BOTH, "acc-gt", "opapc", "mudag", "scaffnew", "gt-saga", "acc-vr-extra"),
     ROUGH: (*BOTH, "dsgd", "d-masg", "qg-dsgdm", "choco-sgd"),
 }
-COMPRESSORS = {"lead": ("max-qsgd:1", "max-qsgd:7"), "choco-sgd": ("top-k:0.1", "sign")}
-
-
-def forms(name: str, task: str, race: Race) -> list[Form]:
-    """Two for each method that has a depth, a batch, a compressor or local steps to choose."""
-    target, definition = TASKS[task][0], mg.methods.get(name).definition
-    shared: dict[str, Any] = {"batch": "full"} if task == FINE else {}
-    choices: list[dict[str, Any]] = [{}] if task == FINE else [{"batch": 1}, {"batch": 8}]
-    if definition.finite_sum:
-        shared, choices = {}, [{"batch": 4}, {"batch": 32}]
-    elif name in COMPRESSORS:
-        choices = [{"compressor": compressor} for compressor in COMPRESSORS[name]]
-    elif name == "led":
-        choices = [{"local_steps": 2}, {"local_steps": 8}]
-    elif "depth" in definition.options:
-        usual = usual_depth(name, task, race)
-        choices = [{"depth": depth} for depth in sorted({usual, math.ceil(usual / 2)})]
-    return [Form(name, shared | choice, target) for choice in choices]
-
-
-def usual_depth(name: str, task: str, race: Race) -> int:
-    """The default, but for MG-ADSGD the least that the target allows, not the theorem's."""
-    if name == "mgadsgd" and task == ROUGH:
-        return 2 * (stable_depth(name, race.network) or 1)
-    options = {"accuracy": TASKS[task][0] / 10} if name == "mgadsgd" else {}
-    method = mg.methods.get(name, batch="full", **options)
-    return mg.build(method, race.problem, race.network, iterations=1).recursion.parameters()[
-        "depth"
-    ]
+OPTIONS = {"lead": {"compressor": "max-qsgd:1"}, "choco-sgd": {"compressor": "sign"}}
 
 
 def measure(lab: Lab, task: str, regime: Regime) -> list[dict[str, Any]]:
+    problem, rows = digits(NODES, regime.kappa, regime.split), []
     network = mg.networks.get(f"{regime.graph}:{NODES}")
     network = mg.networks.with_failures(network, regime.loss) if regime.loss else network
-    race = Race(lab, digits(NODES, regime.kappa, regime.split), network, lab.pick(ROUNDS, 100))
-    rows = []
-    for name in lab.pick(ENTRANTS[task], ["exact-diffusion"]):
-        if not (regime.loss and mg.methods.get(name).definition.fixed_network):
-            tried = [pair for form in forms(name, task, race) for pair in race.search(form)]
-            rows += [race.cheapest(tried, lab.pick(TASKS[task][0], 0.5), unit) for unit in UNITS]
+    names = lab.pick(ENTRANTS[task], ["exact-diffusion"])
+    methods = [mg.methods.get(name, **OPTIONS.get(name, {})) for name in names]
+    methods = [each for each in methods if not (regime.loss and each.definition.fixed_network)]
+    for unit in UNITS:
+        is_searched = unit == "samples" and not lab.quick
+        batch = "sampled" if task == ROUGH else None if is_searched else "full"
+        terms: dict[str, Any] = {"target": lab.pick(TASKS[task][0], 0.5), "relative": True}
+        terms |= {"unit": unit, "batch": batch, "rounds": lab.pick(ROUNDS, 100)}
+        rows += costs(lab.compare(methods, problem, network, **terms))
     return rows
 
 

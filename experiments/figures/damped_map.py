@@ -1,10 +1,6 @@
 """Exact gradients on real data: the rounds of `damped` over those of the best tuned rival."""
 
 import itertools
-import math
-import warnings
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +10,9 @@ from matplotlib.colors import LogNorm
 
 import mgadsgd_jax as mg
 from experiments.instances import digits
-from experiments.lab import PAGE, Lab
+from experiments.lab import PAGE, Lab, costs
 
-NODES, GAP, RECORDS = 32, 1e-8, 101
+NODES, GAP = 32, 1e-8
 DATA = ("digits", "breast cancer", "diabetes")
 GRAPHS = ("ring:32", "grid:4x8", "hypercube:32")
 KAPPAS = (10, 100, 1000, 10_000)
@@ -31,12 +27,7 @@ RIVALS_IN_SHORT = {
     "mudag": "Mudag",
 }
 RIVALS = tuple(RIVALS_IN_SHORT)
-# Each stage tries the step and the momentum this factor up and down from the best so far.
-FACTORS = (4, 2, 1.4, 1.2)
-DEPTH_SHARES = (1, 1 / 2, 1 / 4)  # of the default depth
 ROWS = {"default": "on its defaults", "tuned": "tuned alike"}
-
-Run = Callable[[list[mg.methods.Method]], list[mg.Trace]]
 
 
 def problem_of(data: str, kappa: float) -> mg.problems.Problem:
@@ -50,80 +41,18 @@ def problem_of(data: str, kappa: float) -> mg.problems.Problem:
     return loss(features, labels, NODES, kappa=kappa)
 
 
-def rounds_to_gap(trace: mg.Trace) -> float:
-    return mg.results.cost_to_reach(trace, GAP, "rounds", relative=True)[0]
-
-
-def score(trace: mg.Trace) -> tuple[float, float]:
-    """Of two settings that both fall short, the one that ends lower is better."""
-    return rounds_to_gap(trace), trace.gap[0, -1]
-
-
-def setting(name: str, depth: int, stepsize: float, theta: float) -> mg.methods.Method:
-    """A method takes those of these that it has, in its own terms."""
-    theta, known = min(theta, 1), mg.methods.get(name).definition.options
-    momentum = (1 - theta) / (1 + theta) if name == "mudag" else theta
-    options = {"depth": depth, "stepsize": stepsize, "momentum": momentum}
-    return mg.methods.get(name, batch="full", **{k: v for k, v in options.items() if k in known})
-
-
-def tune(name: str, run: Run, mu: float, factors: tuple[float, ...]) -> mg.methods.Method:
-    """The best of the defaults, and of a search from them at each depth."""
-    default = mg.methods.get(name, batch="full")
-    (trace,) = run([default])
-    usual, methods, scores = (
-        trace.parameters,
-        {default.label: default},
-        {default.label: score(trace)},
-    )
-    for depth in sorted({math.ceil(share * usual.get("depth", 1)) for share in DEPTH_SHARES}):
-        best: tuple[float, ...] = usual["stepsize"], math.sqrt(mu * usual["stepsize"])
-        stages, limit = list(factors), best[0]
-        while stages:
-            factor = stages.pop(0)
-            near = itertools.product(*([value / factor, value, value * factor] for value in best))
-            settings = {point: setting(name, depth, *point) for point in near}
-            distinct = {method.label: method for method in settings.values()}
-            methods |= distinct
-            scores |= zip(distinct, map(score, run(list(distinct.values()))), strict=True)
-            _, best = min((scores[method.label], point) for point, method in settings.items())
-            limit *= factor
-            if not stages and math.isclose(best[0], limit):  # the step has grown at every stage
-                stages = list(factors)
-    return methods[min(scores, key=scores.__getitem__)]
-
-
 def measure(lab: Lab, data: str, graph: str, kappa: float) -> list[dict[str, object]]:
-    problem, network = problem_of(data, kappa), mg.networks.get(graph)
-
-    def run(methods: list[mg.methods.Method], rounds: float) -> list[mg.Trace]:
-        """The methods have one depth. Runs with as many records share a compiled program."""
-        cost = mg.build(methods[0], problem, network, iterations=1).recursion.cost()
-        iterations = max(math.ceil(rounds / cost.rounds), RECORDS - 1)
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # some diverge
-            cells = lab.sweep(methods, problem, network, iterations=iterations, records=RECORDS)
-        return [cell.trace for cell in cells]
-
-    def rounds_of(method: mg.methods.Method, most: float) -> float:
-        """A second, shorter run has its records closer together."""
-        rough = rounds_to_gap(run([method], most)[0])
-        if lab.quick or rough == math.inf:
-            return rough
-        return min(rough, rounds_to_gap(run([method], rough)[0]))
-
-    default = mg.methods.damped(batch="full")
-    ours = rounds_of(default, 100 * kappa**0.5)
-    found = [("default", default, ours)]
-    search = partial(run, rounds=2 * ours)
-    for name in lab.pick(("damped", *RIVALS), RIVALS[:1]):
-        winner = tune(name, search, problem.mu, lab.pick(FACTORS, ()))
-        found.append(
-            ("tuned" if name == "damped" else "rival", winner, rounds_of(winner, 4 * ours))
-        )
+    where = problem_of(data, kappa), mg.networks.get(graph)
+    terms: dict[str, Any] = {"target": GAP, "relative": True, "batch": "full"}
+    terms["rounds"] = round(lab.pick(300, 60) * kappa**0.5)
+    (default,) = costs(lab.compare("damped", *where, trials=1, **terms))
+    tuned = costs(lab.compare(lab.pick(("damped", *RIVALS), RIVALS[:1]), *where, **terms))
+    roles = ["default", *("tuned" if row["method"] == "damped" else "rival" for row in tuned)]
     cell = {"data": data, "graph": graph, "kappa": kappa}
     return [
-        cell | {"role": role, "method": method.name, "setting": method.label, "rounds": rounds}
-        for role, method, rounds in found
+        cell
+        | {"role": role, "method": row["method"], "setting": row["setting"], "rounds": row["cost"]}
+        for role, row in zip(roles, [default, *tuned], strict=True)
     ]
 
 

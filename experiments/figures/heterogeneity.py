@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib import pyplot
 
 import mgadsgd_jax as mg
-from experiments import tuning
-from experiments.lab import COLUMN, Lab
+from experiments.instances import without_local_steps
+from experiments.lab import COLUMN, TUNED, Lab
 
 NODES, BLOCK, L2 = 32, 14, 2e-4
 # Plain, accelerated and multi-gossip methods without a correction; then those with one.
@@ -29,17 +29,17 @@ def dealt(private: int) -> mg.problems.Problem:
 
 def measure(lab: Lab, private: int, rounds: int, seeds: int) -> Iterator[dict[str, object]]:
     problem, ring = dealt(private), mg.networks.ring(NODES)
-    for name in lab.pick(NAMES, NAMES[:1]):
-        trace = tuning.tuned(lab, name, problem, ring, rounds=rounds, seeds=seeds, records=2)
-        final = mg.results.Results.of(trace).summary().iloc[0]
+    methods = without_local_steps(lab.pick(NAMES, NAMES[:1]))
+    results = lab.compare(methods, problem, ring, rounds=rounds, seeds=seeds, records=2)
+    for cell, final in zip(results, results.summary().itertuples(), strict=True):
         yield {
             "sorted_percent": 100 * private / BLOCK,
-            "method": name,
-            "title": trace.title,
+            "method": cell.trace.method,
+            "title": cell.trace.title,
             "gap": final.final_gap,
             "low": final.final_gap_ci_low,
             "high": final.final_gap_ci_high,
-            "setting": trace.label,
+            "setting": cell.trace.label,
         }
 
 
@@ -56,7 +56,7 @@ def draw(lab: Lab) -> None:
     ax.set_xticks([0, 25, 50, 75, 100], ["0\nidentical", "25", "50", "75", "100\nsorted"])
     ax.set(xlabel="rows that only one node holds, %", ylabel=r"$f(\bar x) - f^*$ at the end")
     ax.set_title(f"Digits, ring of {NODES}, {rounds:,} rounds")
-    caption = f"Mean of {seeds} seeds, with its 95% band;\n{tuning.CAPTION}"
+    caption = f"Mean of {seeds} seeds, with its 95% band;\n{TUNED}"
     figure.legend(
         loc="outside lower center", ncols=2, title=caption, title_fontsize=7
     ).get_title().set_multialignment("center")

@@ -2,16 +2,17 @@
 
 import itertools
 import math
+from typing import Any
 
 import pandas as pd
 from matplotlib import pyplot
 
 import mgadsgd_jax as mg
 from experiments.instances import digits
-from experiments.lab import PAGE, Lab
-from experiments.race import Form, Race
+from experiments.lab import PAGE, Lab, costs
 
-NODES, KAPPA, ROUNDS = 16, 1000, 10_000
+NODES, KAPPA, ROUNDS = 16, 1000, 5000
+TRIALS = 36  # only the step, its decay and the average are left to search
 STEPS = (1, 2, 4, 8, 16)
 GRAPHS = ("ring", "complete")
 GRADIENTS = {"exact gradients": ("full", 1e-6), "one sample per step": (1, 1e-3)}
@@ -23,13 +24,17 @@ def draw(lab: Lab) -> None:
     panels = list(itertools.product(GRADIENTS, GRAPHS))[: lab.pick(None, 1)]
     for gradients, graph in panels:
         batch, target = GRADIENTS[gradients]
-        race = Race(lab, problem, mg.networks.get(f"{graph}:{NODES}"), lab.pick(ROUNDS, 100))
         # Local DSGD has a bias, and so cannot reach the target that is set for exact gradients.
         names = lab.pick(NAMES[:2] if batch == "full" else NAMES, NAMES[:1])
-        for name, steps in itertools.product(names, lab.pick(STEPS, STEPS[1:2])):
-            form = Form(name, {"batch": batch, "local_steps": steps}, lab.pick(target, 0.5))
-            best = race.cheapest(race.search(form), form.target, "rounds")
-            rows.append({"gradients": gradients, "graph": graph, "local_steps": steps, **best})
+        entrants = itertools.product(names, lab.pick(STEPS, STEPS[1:2]))
+        methods = [mg.methods.get(name, local_steps=steps) for name, steps in entrants]
+        network, rounds = mg.networks.get(f"{graph}:{NODES}"), lab.pick(ROUNDS, 100)
+        target = lab.pick(target, 0.5)
+        terms: dict[str, Any] = {"target": target, "relative": True, "batch": batch}
+        results = lab.compare(methods, problem, network, rounds=rounds, trials=TRIALS, **terms)
+        for method, row in zip(methods, costs(results), strict=True):
+            steps = method.options["local_steps"]
+            rows.append({"gradients": gradients, "graph": graph, "local_steps": steps, **row})
     table = pd.DataFrame(rows)
     print(table.pivot(index=["gradients", "graph", "method"], columns="local_steps", values="cost"))
 

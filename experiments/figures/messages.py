@@ -1,8 +1,6 @@
 """Which topology reaches a target in the fewest messages per node."""
 
 import bisect
-import math
-import warnings
 from typing import Any
 
 import jax
@@ -36,7 +34,7 @@ TASKS = {
     "dsgt": "DSGT on digits, to $10^{-8}$ of the gap",
 }
 MOST_GOSSIP_ROUNDS = 2**15
-DSGT_ROUNDS = (1200, 12_000)  # the second, if no step reaches the target in the first
+DSGT_ROUNDS, TRIALS = 12_000, 30
 
 
 def messages(network: mg.networks.Network, rounds: int) -> float:
@@ -73,38 +71,18 @@ def averaging(network: mg.networks.Network, seeds: int) -> dict[str, Any]:
 def dsgt(
     lab: Lab, problem: mg.problems.Problem, network: mg.networks.Network, seeds: int
 ) -> dict[str, Any]:
-    """With the best of 9 steps a factor of 4 apart, and then of 9 around it."""
-
-    def run(steps: Any, rounds: int, seeds: int | range = 1) -> list[mg.Trace]:
-        methods = [mg.methods.dsgt(stepsize=a / problem.L, batch="full", lazy=False) for a in steps]
-        records = np.unique(np.geomspace(rounds / 50, rounds, 200).astype(int)).tolist()
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*diverged")  # the search probes for that edge
-            cells = lab.sweep(
-                methods, problem, network, rounds=rounds, seeds=seeds, records=records
-            )
-        return [cell.trace for cell in cells]
-
-    def needed(trace: mg.Trace) -> np.ndarray:
-        return mg.results.cost_to_reach(trace, TARGET, relative=True)
-
-    def best(steps: np.ndarray, rounds: int) -> tuple[float, mg.Trace]:
-        pairs = zip(steps.tolist(), run(steps, rounds), strict=True)
-        return min(pairs, key=lambda pair: (needed(pair[1])[0], pair[1].gap[0, -1]))
-
-    for budget in lab.pick(DSGT_ROUNDS, (100,)):
-        step, trace = best(4.0 ** np.arange(-6, 3), budget)
-        step, trace = best(step * 4 ** (np.arange(-4, 5) / 5), budget)
-        if math.isfinite(needed(trace)[0]):
-            break
-    if getattr(network.changes, "drawn", False):
-        (trace,) = run([step], budget, range(1, 1 + seeds))
-    rounds = np.minimum(needed(trace), budget).astype(int)
+    method, budget = mg.methods.dsgt(batch="full", lazy=False), lab.pick(DSGT_ROUNDS, 100)
+    terms: dict[str, Any] = {"target": TARGET, "relative": True, "rule": "first"}
+    (cell,) = lab.compare(
+        method, problem, network, rounds=budget, seeds=seeds, trials=TRIALS, **terms
+    )
+    needed = mg.results.cost_to_reach(cell.trace, **terms)
+    rounds = np.minimum(needed, budget).astype(int)
     return {
         "rounds": rounds.mean(),
         "messages": np.mean([2 * messages(network, each) for each in rounds]),  # X and S
-        "reached": bool(np.isfinite(needed(trace)).all()),
-        "step_times_L": step,
+        "reached": bool(np.isfinite(needed).all()),
+        "step_times_L": cell.trace.parameters["stepsize"] * problem.L,
     }
 
 
@@ -144,8 +122,8 @@ def draw(lab: Lab) -> None:
         ax.set_title(title)
     axes[0].invert_yaxis()
     caption = (
-        f"The fewest are in bold. DSGT has exact gradients, κ = {KAPPA}, and the best of 17 steps "
-        "for each topology"
+        f"The fewest are in bold. DSGT has exact gradients, κ = {KAPPA}, and the best of "
+        f"{TRIALS} steps for each topology"
     )
     handles = axes[0].get_legend_handles_labels()
     legend = figure.legend(*handles, loc="outside lower center", ncols=2, title=caption)

@@ -1,14 +1,15 @@
 """Real data: every method that takes noisy gradients, equally tuned, by each kind of cost."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 
 import mgadsgd_jax as mg
-from experiments import tuning
 from experiments.drawing import line, name_the_grey
-from experiments.instances import digits
-from experiments.lab import PAGE, Lab
+from experiments.instances import digits, without_local_steps
+from experiments.lab import PAGE, TUNED, Lab
 from mgadsgd_jax.data.dataset import loss_for
 
 KAPPA = 1000
@@ -20,8 +21,8 @@ COSTS = {
 }
 # D² and NIDS are the recursion of Exact Diffusion, which stands for all three.
 NAMES = (
-    *("mgadsgd", "tracked", "dsgd", "dsgt", "exact-diffusion", "extra", "d-masg", "lmt"),
-    *("mg-dsgd", "acc-gt", "acc-gt-ca", "dual-averaging", "central-sgd", "central-asgd"),
+    *("mgadsgd", "tracked", "damped", "dsgd", "dsgt", "exact-diffusion", "extra", "d-masg"),
+    *("lmt", "mg-dsgd", "acc-gt", "acc-gt-ca", "dual-averaging", "central-sgd", "central-asgd"),
 )
 THEOREM = "mgadsgd-theorem"
 SHOWN = ("mgadsgd", THEOREM, "tracked", "dsgd", "exact-diffusion", "central-sgd")
@@ -37,10 +38,11 @@ def problem_for(lab: Lab, nodes: int) -> mg.problems.Problem:
     return build(data.features, data.labels, nodes, kappa=KAPPA, split="sorted")
 
 
-def measure(lab: Lab, network: mg.networks.Network, **budget: int) -> pd.DataFrame:
+def measure(lab: Lab, network: mg.networks.Network, **budget: Any) -> pd.DataFrame:
     problem = problem_for(lab, network.n)
-    names = lab.pick(NAMES, NAMES[:1])
-    traces = {name: tuning.tuned(lab, name, problem, network, **budget) for name in names}
+    methods = without_local_steps(lab.pick(NAMES, ["dsgd"]))
+    results = lab.compare(methods, problem, network, batch="sampled", **budget)
+    traces = {cell.trace.method: cell.trace for cell in results}
     traces[THEOREM] = lab.sweep("mgadsgd", problem, network, **budget).cells[0].trace
     tables = []
     for name, trace in traces.items():
@@ -83,7 +85,7 @@ def draw(lab: Lab) -> None:
         row[1].set_title(f"{network.name}, β = {network.beta:.3f}", parse_math=False)
     caption = (
         f"{lab.data.name if lab.data else 'Digits'}, sorted, κ = {KAPPA:,}; mean of "
-        f"{budget['seeds']} seeds, with its 95% band; {tuning.CAPTION}, for the last round"
+        f"{budget['seeds']} seeds, with its 95% band; {TUNED}, for the last round"
     )
     legend = figure.legend(
         *axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, title=caption

@@ -1,6 +1,6 @@
 """One sample per node and round: `tracked` on its defaults, beside tuned and averaged rivals."""
 
-import itertools
+from typing import Any
 
 from matplotlib import pyplot
 
@@ -8,33 +8,15 @@ import mgadsgd_jax as mg
 from experiments.instances import digits
 from experiments.lab import COLUMN, Lab
 
-# The first step, times L, and the rounds after which it has halved.
-STEPS: dict[str, dict[str, tuple[list[int], list[int]]]] = {
-    "tracked_noise": {
-        "exact-diffusion": ([2, 4, 8, 16], [300, 1000, 3000]),
-        "dsgd": ([16, 64, 256], [1, 3, 10, 30]),
-    },
-    "tracked_noise_a9a": {
-        "exact-diffusion": ([2, 4, 8, 16], [100, 300, 1000]),
-        "dsgd": ([2, 4, 8], [16, 40, 100, 250]),
-    },
-}
-AVERAGES = [0.5, 0.8, "weighted"]
+RIVALS = ("exact-diffusion", "dsgd")
 
 
 def compare(lab: Lab, problem: mg.problems.Problem, name: str, title: str) -> None:
     ring, rounds, seeds = mg.networks.ring(32), lab.pick(20_000, 200), lab.pick(32, 2)
-    grids = {
-        method: {
-            "stepsize": [mg.methods.decay(a / problem.L, k) for a, k in itertools.product(*axes)],
-            "average": AVERAGES,
-        }
-        for method, axes in STEPS[name].items()
-    }
-    budget = {"rounds": rounds, "records": 41}
+    budget: dict[str, Any] = {"rounds": rounds, "records": 41}
     cells = [*lab.sweep("tracked", problem, ring, seeds=seeds, **budget)]
     if not lab.quick:
-        cells += lab.tune(grids, problem, ring, seeds=2, fresh_seeds=seeds, **budget)
+        cells += lab.compare(RIVALS, problem, ring, seeds=seeds, **budget)
     results = mg.results.Results.of([cell.trace for cell in cells])
 
     table = results.summary()
