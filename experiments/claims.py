@@ -80,9 +80,18 @@ def real_data_final(table: pd.DataFrame) -> Numbers:
         yield f"{row.method} {row.graph.partition(':')[0]}", row.gap
 
 
+def simulated_time(table: pd.DataFrame) -> Numbers:
+    times = table.pivot(index="price", columns="method", values="time")
+    for name, shares in times.div(times.min(axis=1), axis=0).items():
+        yield f"{name} cheap", shares.iloc[0]
+        yield f"{name} dear", shares.iloc[-1]
+    yield "least price", f"{times.index[0]:,g}"
+    yield "greatest price", f"{times.index[-1]:,g}"
+
+
 READERS = (
     *(fast_gossip, table1, condition, connectivity, noise, depth_and_batch),
-    *(depth_and_batch_floor, heterogeneity, real_data_final),
+    *(depth_and_batch_floor, heterogeneity, real_data_final, simulated_time),
 )
 
 

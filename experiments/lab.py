@@ -40,12 +40,8 @@ class Lab:
 
     def compare(self, *arguments: Any, trials: int = TRIALS, **options: Any) -> Comparison:
         """`mg.compare`, likewise. A figure must not lose a method unawares."""
-        options |= {
-            "trials": self.pick(trials, min(trials, 2)),
-            "out": self.folder(),
-            "progress": False,
-        }
-        results = mg.compare(*arguments, **options)
+        options |= {"trials": self.pick(trials, 1), "progress": False}
+        results = mg.compare(*arguments, out=self.folder(), **options)
         if results.skipped:
             raise mg.InputError("; ".join(results.skipped.values()))
         return results

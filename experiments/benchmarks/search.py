@@ -24,7 +24,7 @@ from experiments.instances import digits
 
 SLACK = 5  # the budget, over the rounds that are needed
 NEAR = 1.15
-NOISY_METHODS, ROUNDS, GRID_SEEDS, FRESH_SEEDS = ("dsgd", "exact-diffusion"), 1000, 4, 64
+NOISY_METHODS, ROUNDS, FRESH_SEEDS = ("dsgd", "exact-diffusion"), 1000, 64
 
 
 def exact_ratio(cell: Any) -> float:
@@ -38,17 +38,18 @@ def exact_ratio(cell: Any) -> float:
     return ratio
 
 
-def noisy_problems() -> dict[str, tuple[mg.problems.Problem, mg.networks.Network]]:
+def noisy_problems() -> dict[str, tuple[mg.problems.Problem, mg.networks.Network, int]]:
+    """With the grid's seeds. In fewer dimensions the gap varies more, and so needs more."""
     quadratic = mg.problems.random_quadratic(8, 4, kappa=100, heterogeneity=3, sigma=1.0)
     return {
-        "digits on a ring": (digits(16, 1000), mg.networks.ring(16)),
-        "diabetes on a grid": (problem_of("diabetes", 100), mg.networks.grid(4, 8)),
-        "a quadratic on a path": (quadratic, mg.networks.path(8)),
+        "digits on a ring": (digits(16, 1000), mg.networks.ring(16), 4),
+        "diabetes on a grid": (problem_of("diabetes", 100), mg.networks.grid(4, 8), 8),
+        "a quadratic on a path": (quadratic, mg.networks.path(8), 32),
     }
 
 
 def noisy_ratio(
-    name: str, problem: mg.problems.Problem, network: mg.networks.Network, side: int
+    name: str, problem: mg.problems.Problem, network: mg.networks.Network, seeds: int, side: int
 ) -> float:
     """The grid has side × side schedules, with and without an average. Both winners run on the
     same fresh seeds."""
@@ -56,7 +57,7 @@ def noisy_ratio(
     steps = [mg.methods.decay(*point) for point in itertools.product(*points)]
     grid = {name: {"stepsize": steps, "average": [False, True]}}
     terms: dict[str, Any] = {"rounds": ROUNDS, "records": 2}
-    (best,) = mg.tune(grid, problem, network, seeds=GRID_SEEDS, fresh_seeds=FRESH_SEEDS, **terms)
+    (best,) = mg.tune(grid, problem, network, seeds=seeds, fresh_seeds=FRESH_SEEDS, **terms)
     (found,) = mg.compare(name, problem, network, seeds=list(best.trace.seeds), progress=False, **terms)
     return float(found.trace.gap[:, -1].mean() / best.trace.gap[:, -1].mean())
 

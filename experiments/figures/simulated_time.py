@@ -1,70 +1,74 @@
 """Does deep gossip pay? The winner in simulated time, as a round gets dearer than a sample."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 
 import mgadsgd_jax as mg
 from experiments.instances import digits
-from experiments.lab import PAGE, TUNED, Lab, as_ours, costs
+from experiments.lab import PAGE, TUNED, Lab
 
 NODES, KAPPA, TARGET, SEEDS = 16, 1000, 1e-3, 16
-PRICES = (0.01, 0.1, 1, 10, 100, 1000, 10_000)  # of a round, in samples
-SAMPLES, ROUNDS = 8000, 3000  # a method has lost after the time that these take together
-NAMES = ("mgadsgd", "damped", "mg-dsgd", "dsgt", "exact-diffusion", "d-masg", "led", "opapc")
+# A price is the time of a round, in samples.
+TUNED_AT, PRICES = (0.01, 1, 10, 100, 10_000), np.logspace(-2, 4, 25)
+SAMPLES, ROUNDS = 6000, 2000  # a method has lost after the time that these take together
+NAMES = ("mgadsgd", "damped", "exact-diffusion", "d-masg", "opapc", "dsgt")
 
 
-def measure(lab: Lab, problem: mg.problems.Problem, price: float) -> list[dict[str, Any]]:
+def winners(lab: Lab, problem: mg.problems.Problem, price: float) -> Iterator[dict[str, Any]]:
+    """The rounds and samples that each method's best setting at this price takes to the target."""
+    goal: dict[str, Any] = {"target": lab.pick(TARGET, 0.5), "relative": True, "rule": "mean"}
     results = lab.compare(
         lab.pick(NAMES, ["opapc"]),
         problem,
         mg.networks.ring(NODES),
         seconds=SAMPLES + ROUNDS * price,
         timing=mg.Timing(sample=1, round=price),
-        target=lab.pick(TARGET, 0.5),
-        relative=True,
         unit="seconds",
         seeds=SEEDS,
+        **goal,
     )
-    return [
-        {
-            "price": price,
-            **row,
-            **{name: cell.trace.parameters.get(name) for name in ("depth", "batch")},
+    for trace in (cell.trace for cell in results):
+        spent = {
+            unit: mg.results.cost_to_reach(trace, unit=unit, **goal)[0]
+            for unit in ("rounds", "samples")
         }
-        for cell, row in zip(results, costs(results), strict=True)
-    ]
+        method = {"method": trace.method, "title": trace.title, "tuned_at": price}
+        yield method | spent | {"setting": trace.label}
+
+
+def fastest(settings: pd.DataFrame) -> pd.DataFrame:
+    """At each price, each method's quickest setting."""
+    table = pd.DataFrame({"price": PRICES}).merge(settings, how="cross")
+    table.insert(1, "time", table.samples + table.price * table.rounds)
+    return table.loc[table.groupby(["price", "method"], sort=False).time.idxmin()]
 
 
 def draw_panel(ax: Axes, table: pd.DataFrame) -> None:
-    least = table.groupby("price").cost.transform("min")
-    shares = table[["cost", "low", "high"]].div(least, axis=0).replace(math.inf, math.nan)
-    for name, rows in table.assign(**shares).groupby("method", sort=False):
-        style = mg.plot.line_style(name) | {"marker": ".", "label": rows.title.iloc[0]}
-        ax.loglog(rows.price, rows.cost, **style)
-        ax.fill_between(rows.price, rows.low, rows.high, color=style["color"], alpha=0.12, lw=0)
+    shares = (table.time / table.groupby("price").time.transform("min")).replace(math.inf, math.nan)
+    for name, rows in table.assign(share=shares).groupby("method", sort=False):
+        ax.loglog(rows.price, rows.share, label=rows.title.iloc[0], **mg.plot.line_style(name))
     ax.set(xlabel="time of a round ÷ time of a sample", ylabel="time to the target ÷ the winner's")
-    ax.yaxis.set_major_formatter("{x:g}")
-    winners = table.loc[table.groupby("price").cost.idxmin()]
-    above = ax.secondary_xaxis("top")
-    above.set_xticks(winners.price, winners.title.map(as_ours), size=7)
-    above.minorticks_off()
-    above.set_xlabel("the winner")
+    ax.set_yticks([1, 2, 5, 10], ["1", "2", "5", "10"])
+    ax.xaxis.set_major_formatter("{x:,g}")
+    ax.minorticks_off()
 
 
 def draw(lab: Lab) -> None:
-    problem, prices = digits(NODES, KAPPA), lab.pick(PRICES, PRICES[:1])
-    table = pd.DataFrame(row for price in prices for row in measure(lab, problem, price))
-    print(table.pivot(index="price", columns="method", values="cost").round().to_string())
+    problem, prices = digits(NODES, KAPPA), lab.pick(TUNED_AT, TUNED_AT[:1])
+    settings = pd.DataFrame(row for price in prices for row in winners(lab, problem, price))
+    print(settings.drop(columns="title").to_string(index=False))
 
-    figure, ax = pyplot.subplots(figsize=(PAGE, 3.8))
-    draw_panel(ax, table)
+    figure, ax = pyplot.subplots(figsize=(PAGE, 3.4))
+    draw_panel(ax, table := fastest(settings))
     caption = (
-        f"Digits, sorted, κ = {KAPPA:,}, ring of {NODES}, to a relative gap of {TARGET:g}; "
-        f"{SEEDS} seeds, with 95% bands; {TUNED}"
+        f"Digits, sorted, κ = {KAPPA:,}, ring of {NODES}, to a relative gap of {TARGET:g} "
+        f"in the mean of {SEEDS} seeds; {TUNED}"
     )
-    figure.legend(loc="outside lower center", ncols=4, title=caption, title_fontsize=7)
+    figure.legend(loc="outside lower center", ncols=6, title=caption, title_fontsize=7)
     lab.save(figure, table)

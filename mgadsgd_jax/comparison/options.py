@@ -43,20 +43,27 @@ def kinds_of(method: Method, settled: Mapping[str, Any]) -> dict[str, Kind]:
     """What it declares, or else what the names and the defaults of its options suggest."""
     if (declared := method.definition.search) is not None:
         held = {*method.options, "batch"}  # one rule gives all methods their batch
-        return {name: kind for name, kind in declared.items() if name not in held}
+        return _step_first({name: kind for name, kind in declared.items() if name not in held})
     kinds: dict[str, Kind] = {}
     for name, default in defaults_of(method).items():
         value = settled.get(name, default) if default is None and name != "eta" else default
         is_positive = isinstance(value, float) and value > 0
         if name in STEP_NAMES:
-            kinds = {name: FALLING_STEP, **kinds}  # nothing says that it has no bias
+            kinds[name] = FALLING_STEP  # nothing says that it has no bias
         elif name in ("depth", "local_steps"):
             kinds[name] = COUNT
         elif name == "momentum" or (is_positive and value < 1 and name.startswith(("beta", "eta"))):
             kinds[name] = SHARE
         elif is_positive:
             kinds[name] = POSITIVE
-    return kinds
+    return _step_first(kinds)
+
+
+def _step_first(kinds: dict[str, Kind]) -> dict[str, Kind]:
+    """The search begins with the first option's scale. An unnamed step is some positive number."""
+    steps = [name for name, kind in kinds.items() if kind in (STEP, FALLING_STEP)]
+    steps += [name for name, kind in kinds.items() if kind == POSITIVE]
+    return {name: kinds[name] for name in [*steps[:1], *kinds]}
 
 
 def starts_of(

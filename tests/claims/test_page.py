@@ -31,7 +31,7 @@ def test_no_number_is_typed_in():
 
 def test_each_figure_has_its_pdf_and_numbers():
     figures = re.findall(r"!\[.*\]\((.*)\)", PAGE)
-    assert len(figures) == 8
+    assert len(figures) == 9
     for figure in figures:
         for ending in (".png", ".pdf", ".csv"):
             assert (claims.PAGE.parent / figure).with_suffix(ending).is_file()
@@ -81,3 +81,13 @@ def test_the_verdicts_on_real_data():
     assert (gaps.idxmax(axis=1) == "mgadsgd-theorem").all()
     assert (gaps["exact-diffusion"] < gaps["mgadsgd"]).all()
     assert (gaps["tracked"] < 1.5 * gaps["central-sgd"]).all()
+
+
+def test_the_verdict_on_simulated_time():
+    table = stored("simulated_time")
+    times = table.pivot(index="price", columns="method", values="time")
+    assert (times.idxmin(axis=1) == "damped").all()
+    damped = table.query("method == 'damped'")
+    assert (damped.setting.eq("damped") | damped.setting.str.contains("depth=1,")).all()
+    assert list(times.iloc[0].nsmallest(3).index) == ["damped", "mgadsgd", "dsgt"]
+    assert list(times.iloc[-1].sort_values().index[[1, -1]]) == ["opapc", "mgadsgd"]

@@ -97,3 +97,13 @@ def test_an_option_that_is_held_can_rule_out_another():
         ["stepsize", "momentum", "half_life"],
         ["depth"],
     ]
+
+
+@pytest.mark.parametrize("search", [None, {"momentum": (0, 1), "gamma": "positive"}])
+def test_the_search_begins_with_the_step_whatever_its_name_and_place(search):
+    @mg.methods.define("late-step", search=search)
+    def late_step(setting, *, momentum=0.5, gamma=1e-6, batch=1):
+        return mg.methods.qg_dsgdm(stepsize=gamma, momentum=momentum, batch=batch).settle(setting)
+
+    (space,) = spaces(late_step()).values()
+    assert list(space.axes)[:2] == ["gamma", "momentum"]
