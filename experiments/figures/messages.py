@@ -109,7 +109,7 @@ def draw(lab: Lab) -> None:
         problem = digits(n, KAPPA)
         for name in lab.pick(list(TOPOLOGIES), ["Base-2"]):
             network = mg.networks.get(TOPOLOGIES[name].format(n=n, torus=TORI[n]))
-            drawn = seeds if getattr(network.changes, "drawn", False) else 1
+            drawn = seeds if network.changes and network.changes.drawn else 1
             which = {"nodes": n, "topology": name}
             rows.append({"task": "averaging", **which, **averaging(network, drawn)})
             rows.append({"task": "dsgt", **which, **dsgt(lab, problem, network, drawn)})

@@ -127,6 +127,8 @@ class Sampler:
         chosen = self._new(self._beyond_the_edges(ranked), AT_ONCE // 2)
         if before is not None and not self._is_random:
             chosen += self._new([ranked[0] + 1.5 * (ranked[0] - before)])
+        if len(self._axes) == 1:
+            chosen += self._new(_in_the_gaps(ranked[:, 0]), AT_ONCE // 2)
         candidates = self._candidates(ranked, 0.8 * 0.3**progress)
         features = self._features(candidates)
         room = 0.3 * 0.12**progress * min(len(self._axes) / 3, 1) ** 2
@@ -187,6 +189,16 @@ class Sampler:
                 if len(found) == most:
                     break
         return found
+
+
+def _in_the_gaps(ranked: np.ndarray) -> np.ndarray:
+    """The middles of the gaps between trials, first the wide ones near the best.
+
+    A single option leaves trials to spare, and a better step can lie beyond an unstable one.
+    """
+    line = np.sort(ranked)
+    middles = (line[:-1] + line[1:]) / 2
+    return middles[np.argsort(-np.diff(line) / (1 + abs(middles - ranked[0])) ** 2), None]
 
 
 def _badness(orders: Sequence[Order]) -> np.ndarray:

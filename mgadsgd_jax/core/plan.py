@@ -118,7 +118,8 @@ class Plan:
     @property
     def random(self) -> bool:
         """Whether seeds differ at all."""
-        drawn = self.recursion.draws_random_numbers() or self.context.network.changes is not None
+        changes = self.context.network.changes
+        drawn = self.recursion.draws_random_numbers() or (changes is not None and changes.drawn)
         return drawn or self.context.noisy(self.recursion.batch)
 
     @property

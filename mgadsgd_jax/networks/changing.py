@@ -45,6 +45,7 @@ class Matchings(Changes):
 @dataclasses.dataclass(frozen=True, eq=False)
 class Period(Changes):
     weights: np.ndarray  # rounds × the edges of the union
+    drawn = False
 
     @property
     def period(self) -> int:

@@ -21,6 +21,8 @@ MAX_DENSE_NODES = 12_000
 class Changes:
     """How a network's matrix differs from round to round. Its `repr` identifies stored results."""
 
+    drawn = True  # at random, so that seeds differ
+
     @property
     def period(self) -> int:
         """The rounds after which it starts over; 1 if it is drawn at random."""

@@ -22,7 +22,7 @@ class OnePeer(Changes):
 
     shifts: tuple[int, ...]
     weight: float
-    drawn: bool  # at random; otherwise they come in turn
+    drawn: bool  # otherwise they come in turn
 
     @property
     def period(self) -> int:

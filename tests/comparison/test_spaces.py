@@ -9,7 +9,10 @@ import pytest
 
 import mgadsgd_jax as mg
 from mgadsgd_jax.base.keys import as_key
+from mgadsgd_jax.comparison.axes import Positive
 from mgadsgd_jax.comparison.contest import Contest
+from mgadsgd_jax.comparison.judging import MADE_IT
+from mgadsgd_jax.comparison.sampler import Sampler
 from mgadsgd_jax.parts.budget import Budget
 from mgadsgd_jax.results.goals import Goal
 from mgadsgd_jax.sweeps.execute import Running
@@ -88,6 +91,25 @@ def test_the_batch_is_searched_where_samples_are_paid_for(terms):
     # Here an exact gradient would cost one sample.
     (dsgd,) = spaces("dsgd", mg.problems.random_quadratic(6, sigma=1.0), **terms).values()
     assert "full" not in dsgd.axes["batch"].values.values()
+
+
+def test_a_network_that_changes_in_a_fixed_order_has_no_luck_to_average_out():
+    networks = mg.networks.one_peer_exponential(6), mg.networks.base_graph(6)
+    networks += mg.networks.equitopo(6), mg.networks.with_failures(RING, 0.1)
+    found = [spaces("dsgt", network=each, batch="full")["dsgt"].start.random for each in networks]
+    assert found == [False, False, True, True]
+
+
+def test_a_better_step_beyond_an_unstable_one_is_found():
+    def rounds(place):
+        return 200 if 2.3 < place < 2.6 else 4000 / 4**place if place < 1.8 else 2000 * place
+
+    sampler, tried = Sampler([Positive(1.0)], 30, lambda point: point, is_random=False), []
+    for batch in sampler.batches():
+        sampler.tell({point: (MADE_IT, rounds(*point)) for point in batch})
+        if len(tried := tried + batch) >= 30:
+            break
+    assert rounds(*sampler.leaders(1)[0]) == 200
 
 
 def test_an_option_that_is_held_can_rule_out_another():
