@@ -58,7 +58,9 @@ def noisy_ratio(
     grid = {name: {"stepsize": steps, "average": [False, True]}}
     terms: dict[str, Any] = {"rounds": ROUNDS, "records": 2}
     (best,) = mg.tune(grid, problem, network, seeds=seeds, fresh_seeds=FRESH_SEEDS, **terms)
-    (found,) = mg.compare(name, problem, network, seeds=list(best.trace.seeds), progress=False, **terms)
+    (found,) = mg.compare(
+        name, problem, network, seeds=list(best.trace.seeds), progress=False, **terms
+    )
     return float(found.trace.gap[:, -1].mean() / best.trace.gap[:, -1].mean())
 
 

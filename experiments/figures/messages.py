@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 import mgadsgd_jax as mg
 from experiments.instances import digits
-from experiments.lab import PAGE, Lab
+from experiments.lab import PAGE, TRIALS, Lab
 from mgadsgd_jax.networks.changing import Period
 from mgadsgd_jax.plot.style import BLUE, ORANGE
 
@@ -34,7 +34,7 @@ TASKS = {
     "dsgt": "DSGT on digits, to $10^{-8}$ of the gap",
 }
 MOST_GOSSIP_ROUNDS = 2**15
-DSGT_ROUNDS, TRIALS = 12_000, 30
+DSGT_ROUNDS = 12_000
 
 
 def messages(network: mg.networks.Network, rounds: int) -> float:
@@ -73,9 +73,7 @@ def dsgt(
 ) -> dict[str, Any]:
     method, budget = mg.methods.dsgt(batch="full", lazy=False), lab.pick(DSGT_ROUNDS, 100)
     terms: dict[str, Any] = {"target": TARGET, "relative": True, "rule": "first"}
-    (cell,) = lab.compare(
-        method, problem, network, rounds=budget, seeds=seeds, trials=TRIALS, **terms
-    )
+    (cell,) = lab.compare(method, problem, network, rounds=budget, seeds=seeds, **terms)
     needed = mg.results.cost_to_reach(cell.trace, **terms)
     rounds = np.minimum(needed, budget).astype(int)
     return {
