@@ -19,9 +19,10 @@ from mgadsgd_jax.core.model_state import KeepsModelState
 from mgadsgd_jax.core.program import Program
 from mgadsgd_jax.core.stops import Recording, checked, stops_for
 from mgadsgd_jax.mixers import Mixer, fold_all, is_gossip, mixer_for
+from mgadsgd_jax.mixers.native import on_the_kernel
 from mgadsgd_jax.mixers.spectral import for_any_depth
 from mgadsgd_jax.networks import Network
-from mgadsgd_jax.oracles import Meter, Oracle, Site
+from mgadsgd_jax.oracles import Meter, Oracle, Site, native
 from mgadsgd_jax.oracles.training import TrainingOracle
 from mgadsgd_jax.parts.budget import Budget
 from mgadsgd_jax.parts.context import Context
@@ -120,6 +121,7 @@ class Plan:
         """Whether seeds differ at all."""
         changes = self.context.network.changes
         drawn = self.recursion.draws_random_numbers() or (changes is not None and changes.drawn)
+        drawn = drawn or self.problem.random_start is not None
         return drawn or self.context.noisy(self.recursion.batch)
 
     @property
@@ -140,6 +142,8 @@ class Plan:
         recursion = fold_all(mixer, self.recursion)
         if cost_varies(self.recursion):
             mixer = for_any_depth(mixer, self.network)
+        if native.serves(site) and nodes == self.problem.n:
+            mixer = on_the_kernel(mixer, site.cores)
         algorithm = self._assemble(recursion, oracle, meter, mixer, nodes)
         return algorithm if site.platform == "cpu" else algorithm.with_fixed_counts()
 
@@ -167,7 +171,8 @@ class Plan:
         if isinstance(oracle, TrainingOracle):
             recursion = KeepsModelState(recursion, batch=recursion.batch)
         parts = recursion, oracle, meter, self.measures, mixer, self.clock, self.problem.x0
-        return Algorithm(*parts, nodes, self.method.definition.centralised, self.program)
+        facts = nodes, self.method.definition.centralised, self.program
+        return Algorithm(*parts, *facts, random_start=self.problem.random_start)
 
     def family(self) -> Hashable:
         """Plans with equal families differ in real-valued parameters only, and run together."""

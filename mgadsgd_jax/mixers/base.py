@@ -9,8 +9,9 @@ import numpy as np
 from mgadsgd_jax.base.errors import is_traced
 from mgadsgd_jax.base.loops import repeat
 from mgadsgd_jax.base.pytrees import Struct, cast_like, matmul, static
-from mgadsgd_jax.base.types import Array, Real, Rows, Whole
+from mgadsgd_jax.base.types import Array, PyTree, Real, Rows, Whole
 from mgadsgd_jax.mixers.polynomials import Gossip
+from mgadsgd_jax.mixers.public import Code, Public, for_each_public
 
 
 class Mixer(Struct):
@@ -55,6 +56,20 @@ class Mixer(Struct):
         """
         return self.residual((U, V), None, **offset)
 
+    # With compression, only `send` uses the network. The neighbours add up what they hear.
+
+    def publish(self, V: Rows) -> Public:
+        """V as something that the neighbours know, such as the start."""
+        return Public(V)
+
+    def send(self, V: Rows, keys: Array, code: Code) -> Public:
+        """Each node's row of V, compressed, as it and its neighbours then know it."""
+        return Public(code(V, keys))
+
+    def public_residual(self, H: PyTree) -> PyTree:
+        """H − W H for each `Public` in H. It is charged as the round that brought the messages."""
+        return self.residual(for_each_public(lambda each: each.own, H))
+
     def mean(self, V: Rows) -> Rows:
         """The exact network average at every node: an ideal that gossip only approaches."""
         return jax.tree.map(lambda leaf: jnp.broadcast_to(self.average(leaf), leaf.shape), V)
@@ -83,6 +98,25 @@ class Mixer(Struct):
 
     def without_padding(self, leaf: jax.Array, fill: Real) -> jax.Array:
         return leaf
+
+
+class Wrapper(Mixer):
+    """A mixer around another, which knows where the nodes lie."""
+
+    def wrapped(self) -> Mixer:
+        raise NotImplementedError
+
+    def self_weights(self) -> jax.Array:
+        return self.wrapped().self_weights()
+
+    def average(self, leaf: jax.Array) -> jax.Array:
+        return self.wrapped().average(leaf)
+
+    def everyone(self, leaf: jax.Array) -> jax.Array:
+        return self.wrapped().everyone(leaf)
+
+    def without_padding(self, leaf: jax.Array, fill: Real) -> jax.Array:
+        return self.wrapped().without_padding(leaf, fill)
 
 
 Call = tuple[Mixer, Gossip, Whole]

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from mgadsgd_jax.base.pytrees import Struct, cast_like, per_node, static, take, unwrap, wrap
+from mgadsgd_jax.base.sharding import varying_like
 from mgadsgd_jax.base.types import Array, PyTree, Real, Rows, Whole
 from mgadsgd_jax.oracles.base import ERRORS, FiniteSumOracle, Meter
 from mgadsgd_jax.oracles.shards import Shards
@@ -73,7 +74,10 @@ class AutodiffOracle(FiniteSumOracle):
     def _data_at(self, rows: jax.Array) -> PyTree:
         shards = self.model.shards
         places = shards.places(rows)
-        return jax.tree.map(lambda leaf: take(shards.as_rows(leaf), places), self.model.data)
+        return jax.tree.map(lambda leaf: self.copied(shards.as_rows(leaf), places), self.model.data)
+
+    def copied(self, table: jax.Array, places: jax.Array) -> jax.Array:
+        return take(table, places)
 
     def weighted(self, G: PyTree, X: PyTree) -> PyTree:
         """Each node's gradient, times its weight in f, in the dtypes of X."""
@@ -114,6 +118,7 @@ class AutodiffMeter(Meter):
             return jax.tree.map(lambda sum, term: sum + term.astype(float) / n, total, part), None
 
         zeros = jax.tree.map(lambda leaf: jnp.zeros(jnp.shape(leaf)), (0.0, params))
+        zeros = varying_like(zeros, (params, model))
         return self.total(lax.scan(add, zeros, (model.data, model.shards.weights))[0])
 
 

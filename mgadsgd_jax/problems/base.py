@@ -1,6 +1,7 @@
 """What every problem offers."""
 
 import abc
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -16,7 +17,8 @@ from mgadsgd_jax.oracles.regulariser import Regulariser
 
 class Workload(NamedTuple):
     row_work: float  # multiplications for one row's loss
-    threaded: bool = False  # whether one seed's gradients can keep several cores busy
+    threaded: int = 0  # the entries that one seed's gradients go through, if several cores can
+    needs_kernel: bool = False  # whether it is several times as slow without the CPU kernel
 
 
 class Terms(NamedTuple):
@@ -65,6 +67,11 @@ class Problem(ReadOnly):
     @property
     def d(self) -> int:
         return entries(self.x0)
+
+    @property
+    def random_start(self) -> Callable[[jax.Array], PyTree] | None:
+        """A function from a key to a seed's start, of which `x0` is then one example."""
+        return None
 
     @property
     def kappa(self) -> Any:

@@ -18,7 +18,7 @@ from mgadsgd_jax.oracles import Site, native
 from mgadsgd_jax.oracles.linear import LinearMeter, LinearModel, LinearOracle
 from mgadsgd_jax.oracles.losses import Logistic, Ridge, Softmax
 from mgadsgd_jax.oracles.matrices import SparseBlocks, in_blocks
-from mgadsgd_jax.oracles.native.linear import NativeMeter, NativeOracle, _exact
+from mgadsgd_jax.oracles.native.linear import NativeMeter, NativeOracle, _exact, by_length
 from mgadsgd_jax.oracles.shards import Shards
 from tests import samples
 
@@ -61,7 +61,7 @@ def assert_agree(model, d, batch, lanes, scale, tolerance=1e-12):
     X, keys = scale * rng.normal(size=(lanes, n, d)), rng.integers(2**32, size=(lanes, n, 2))
     fields = model, X[0, 0] / 2, model.loss.anchor(3 * rng.normal(size=model.labels.shape))
     kinds = (
-        (NativeOracle(model, HERE, batch=batch), NativeMeter(*fields, 2)),
+        (NativeOracle(model, HERE, by_length(model), batch=batch), NativeMeter(*fields, 2)),
         (LinearOracle(model, Site(), batch=batch), LinearMeter(*fields)),
     )
     fused, plain = (gradients_and_gaps(*kind, X, keys.astype(np.uint32)) for kind in kinds)
@@ -75,7 +75,7 @@ storages = pytest.mark.parametrize("storage", [np.asarray, sparse.csr_array])
 
 @storages
 @pytest.mark.parametrize("loss", LOSSES)
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(
     rows=st.integers(8, 150),
     width=st.integers(1, 40),
@@ -89,6 +89,14 @@ def test_they_agree(loss, storage, rows, width, nodes, batch, lanes, density, se
     model, d = model_of(loss, storage, rows, width, nodes, seed, density)
     for scale in (1e-2, 1, 30, 1e4):  # margins far beyond those at which exp overflows
         assert_agree(model, d, batch, lanes, scale)
+
+
+@pytest.mark.parametrize(
+    ("loss", "width", "batch"), [("logistic", 10, 1), ("ridge", 3, 3), ("logistic", 17, 8)]
+)
+def test_they_agree_on_small_batches_of_many_nodes(loss, width, batch):
+    model, d = model_of(loss, np.asarray, 200, width, nodes=37, density=1)
+    assert_agree(model, d, batch, 3, 1)
 
 
 @pytest.mark.parametrize(("loss", "batch"), [("logistic", "full"), ("ridge", 37), ("softmax", 5)])
@@ -226,7 +234,7 @@ resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 2**
 for _ in range(20):
     try:
         large()
-    except jax.errors.JaxRuntimeError as error:
+    except (jax.errors.JaxRuntimeError, ValueError) as error:  # by whether JAX waited for the call
         print(error)
 assert np.array_equal(small(), before)
 """

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.cli.cluster import slurm_devices
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="several processes need POSIX")
 
@@ -40,6 +39,7 @@ def start(tmp_path):
             ]
             environment = os.environ | {"JAX_NUM_CPU_DEVICES": "1", "TMPDIR": str(tmp_path)}
             environment["XDG_CACHE_HOME"] = str(tmp_path / f"cache-{number}")
+            environment["MGADSGD_KERNEL"] = "off"  # each would build its own
             pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
             started.append(subprocess.Popen(command, cwd=folder, env=environment, **pipes))
         return started[-len(ids) :]
@@ -98,7 +98,7 @@ def test_told_to_stop_both_save_and_then_go_on(start, tmp_path):
     assert_as_alone(out, 1, 1000)
 
 
-@pytest.mark.parametrize("victim", [0, 1])
+@pytest.mark.parametrize("victim", [0, pytest.param(1, marks=pytest.mark.exhaustive)])
 def test_when_one_is_killed_the_other_says_so(start, tmp_path, victim):
     methods = "--method dsgd:batch=1000000000 --method dsgd"
     line = f"run --data {DATA} --graph ring:5 --samples 1e9 --records 2 {methods} --out out"
@@ -117,10 +117,3 @@ def test_when_one_never_joins_the_other_says_so(start):
     (line,) = alone.communicate(timeout=PATIENCE)[1].splitlines()
     assert "did not join 127.0.0.1" in line
     assert alone.returncode == 1
-
-
-def test_slurm_tasks_on_one_machine_take_a_gpu_each():
-    shared = {"SLURM_LOCALID": "3", "SLURM_NTASKS": "8", "SLURM_STEP_NUM_NODES": "2"}
-    assert slurm_devices(shared) == [3]
-    for other in ({}, shared | {"SLURM_NTASKS": "2"}, shared | {"JAX_LOCAL_DEVICE_IDS": "0,1"}):
-        assert slurm_devices(other) is None

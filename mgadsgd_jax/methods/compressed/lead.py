@@ -6,11 +6,13 @@ from typing import NamedTuple
 import jax
 
 from mgadsgd_jax.base.errors import InputError, real
+from mgadsgd_jax.base.loops import cheap_cond
 from mgadsgd_jax.base.pytrees import widened, zeros_like
 from mgadsgd_jax.base.types import Real, Rows
 from mgadsgd_jax.compressors import Compressor
 from mgadsgd_jax.compressors.fitted import Fitted
 from mgadsgd_jax.mixers import Mixer
+from mgadsgd_jax.mixers.public import Public
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.compressed import CHECKS, Compressed, fine_quantizer
 from mgadsgd_jax.parts.context import Context
@@ -22,7 +24,7 @@ from mgadsgd_jax.parts.schedules import Schedule, at
 
 class State(NamedTuple):
     x: Rows
-    h: Rows  # the reference that a node and its neighbours share
+    h: Public  # the reference that a node and its neighbours share
     correction: Rows  # a D: a sum of gossip residuals, so its mean stays zero
 
 
@@ -32,16 +34,18 @@ class LEAD(Compressed):
     alpha: Real
 
     def init(self, X: Rows, oracle: Oracle, mixer: Mixer) -> State:
-        return State(X, zeros_like(X), zeros_like(X))
+        return State(X, zeros_like(mixer.publish(X)), zeros_like(X))
 
     def step(
         self, state: State, k: jax.Array, oracle: Oracle, mixer: Mixer, keys: Draws | None = None
     ) -> State:
         X, H, C = state
         P = X - at(self.stepsize, k) * oracle(X)
+        V = P - C - H.own
         # A branch makes XLA store E, where it would compress anew for each of E's uses.
-        E = jax.lax.cond(k > 0, lambda V: self.c(V, keys), zeros_like, widened(P - C - H))
-        C = C + self.mixing / 2 * mixer.residual(H + E)
+        nothing = zeros_like(mixer.publish(widened(V)))
+        E = cheap_cond(k > 0, lambda _: self.send(V, mixer, keys), nothing)
+        C = C + self.mixing / 2 * mixer.public_residual(H + E)
         return State(P - C, H + self.alpha * E, C)
 
     def cost(self) -> Cost:

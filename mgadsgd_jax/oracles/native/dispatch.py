@@ -11,10 +11,11 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.extend.core import Primitive
 from jax.interpreters import batching, mlir
 
-from mgadsgd_jax.base.types import PyTree
+from mgadsgd_jax.base.types import Array, PyTree
 
 Compute = Callable[..., PyTree]
 
@@ -25,6 +26,7 @@ class _Flat:
 
     function: Compute
     shape: Any
+    cpu_only: bool
     axes: tuple[tuple[int | None, ...], ...] = ()
 
     def __call__(self, *leaves: jax.Array) -> list[jax.Array]:
@@ -33,29 +35,54 @@ class _Flat:
         return jax.vmap(dataclasses.replace(self, axes=self.axes[:-1]), self.axes[-1])(*leaves)
 
 
+def call(
+    name: str, shape: tuple[int, ...], dtype: Any, *operands: Array, **sizes: int
+) -> jax.Array:
+    """One of the kernel's calls, with a result of this shape and type."""
+    result, attributes = jax.ShapeDtypeStruct(shape, dtype), jax.tree.map(np.int64, sizes)
+    return jax.ffi.ffi_call(f"mgadsgd_{name}", result, vmap_method="expand_dims")(
+        *operands, **attributes
+    )
+
+
 def either(native: Compute, plain: Compute) -> Compute:
-    """`native` on a CPU; `plain` elsewhere, and for derivatives.
+    """`native` on a CPU; `plain` elsewhere, for derivatives, and for an X of another precision.
 
     Both take (self, X, ...), and return an array or a tuple of them.
     """
 
     @jax.custom_jvp
     def compute(*arguments: PyTree) -> PyTree:
-        if jnp.result_type(arguments[1]) != jnp.result_type(float):
+        if jnp.result_type(arguments[1]) not in (jnp.result_type(float), np.uint32):
             return plain(*arguments)
-        leaves, shape = jax.tree.flatten(arguments)
-        ways = {"native": _Flat(native, shape), "plain": _Flat(plain, shape)}
-        first, *more = _either.bind(*map(jnp.asarray, leaves), **ways)
-        return (first, *more) if more else first
+        return _choose(native, plain, arguments, cpu_only=True)
 
     compute.defjvp(lambda primals, tangents: jax.jvp(plain, primals, tangents))
     return compute
+
+
+def unless_split(fast: Compute, plain: Compute, *arguments: PyTree) -> PyTree:
+    """For an operation of XLA's own that it cannot split either. It has no derivative."""
+    return _choose(fast, plain, arguments, cpu_only=False)
+
+
+def _choose(native: Compute, plain: Compute, arguments: PyTree, cpu_only: bool) -> PyTree:
+    leaves, shape = jax.tree.flatten(arguments)
+    ways = {"native": _Flat(native, shape, cpu_only), "plain": _Flat(plain, shape, False)}
+    first, *more = _either.bind(*map(jnp.asarray, leaves), **ways)
+    return (first, *more) if more else first
 
 
 def _batched(leaves: Sequence[jax.Array], axes: Sequence[int | None], **ways: _Flat) -> PyTree:
     ways = {name: dataclasses.replace(f, axes=(*f.axes, tuple(axes))) for name, f in ways.items()}
     results = _either.bind(*leaves, **ways)
     return results, [0] * len(results)
+
+
+def _types(*types: Any, native: _Flat, plain: _Flat) -> list[Any]:
+    """The kernel's call is far quicker to trace, but does not tell which devices differ."""
+    varying = any(each.manual_axis_type.varying for each in types)
+    return jax.make_jaxpr(plain if varying else native)(*types).out_avals
 
 
 def _eager(*leaves: jax.Array, **ways: _Flat) -> PyTree:
@@ -76,13 +103,14 @@ def _lowered(on_cpu: bool, context: Any, *operands: Any, native: _Flat, plain: _
         )
     else:
         split = getattr(devices, "num_devices", 1) > 1
-    return mlir.lower_fun(native if on_cpu and not split else plain)(context, *operands)
+    fits = not split and (on_cpu or not native.cpu_only)
+    return mlir.lower_fun(native if fits else plain)(context, *operands)
 
 
 _either = Primitive("mgadsgd_either")
 _either.multiple_results = True
 _either.def_impl(_eager)
-_either.def_abstract_eval(lambda *avals, native, plain: jax.make_jaxpr(plain)(*avals).out_avals)
+_either.def_abstract_eval(_types)
 batching.primitive_batchers[_either] = _batched
 mlir.register_lowering(_either, partial(_lowered, False))
 mlir.register_lowering(_either, partial(_lowered, True), platform="cpu")
