@@ -22,7 +22,8 @@ def draw(lab: Lab) -> None:
     problem, ring, rows = digits(NODES, KAPPA), mg.networks.ring(NODES), []
     for target, unit in itertools.product(lab.pick(BUDGETS, [0.5]), UNITS):
         terms: dict[str, Any] = {"target": target, "relative": True, "unit": unit}
-        terms |= {unit: BUDGETS.get(target, 300), "batch": "full" if unit == "rounds" else None}
+        terms |= {"rounds": 100} if lab.quick else {unit: BUDGETS[target]}
+        terms["batch"] = "full" if unit == "rounds" else None
         methods: Any = lab.pick(NAMES, mg.methods.gt_saga(batch=1))
         rows += costs(lab.compare(methods, problem, ring, **terms))
     table = pd.DataFrame(rows)

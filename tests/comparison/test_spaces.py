@@ -102,7 +102,7 @@ def test_a_network_that_changes_in_a_fixed_order_has_no_luck_to_average_out():
 
 def test_a_better_step_beyond_an_unstable_one_is_found():
     def rounds(place):
-        return 200 if 2.3 < place < 2.6 else 4000 / 4**place if place < 1.8 else 2000 * place
+        return 200 if 2.5 < place < 2.7 else 4000 / 4**place if place < 1.8 else 2000 * place
 
     sampler, tried = Sampler([Positive(1.0)], 30, lambda point: point, is_random=False), []
     for batch in sampler.batches():
