@@ -34,7 +34,7 @@ def cases() -> Iterator[Case]:
     digits, classes = mg.data.digits(), mg.data.digits(classes=True)
     A, y, ring = digits.features, digits.labels, mg.networks.ring(NODES)
     logistic, ours = mg.problems.logistic(A, y, NODES), mg.methods.mgadsgd()
-    by_hand = mg.methods.mgadsgd(stepsize=0.1, momentum=0.1, depth=4)
+    by_hand = mg.methods.mgadsgd(stepsize=0.1, theta=0.1, depth=4)
     for name in mg.methods.names():
         yield Case(name, mg.methods.get(name), logistic, ring)
 

@@ -24,7 +24,7 @@ from experiments.benchmarks.yardsticks.recorded import Step, Yardstick
 
 ROWS, FEATURES, NODES, SEEDS, RECORDS, L2 = 8192, 64, 32, 32, 11, 1e-2
 GAMMA, THETA, DEPTH, DSGD_STEP = 1.0, 0.05, 64, 0.1
-MGADSGD = mg.methods.mgadsgd(stepsize=GAMMA, momentum=THETA, depth=DEPTH, batch=DEPTH)
+MGADSGD = mg.methods.mgadsgd(stepsize=GAMMA, theta=THETA, depth=DEPTH, batch=DEPTH)
 
 
 def workload(rows: int = ROWS) -> tuple[mg.problems.Problem, mg.networks.Network, Yardstick]:

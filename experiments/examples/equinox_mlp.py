@@ -31,7 +31,7 @@ def main(quick: bool) -> None:
     def accuracy(params: eqx.nn.MLP) -> jax.Array:
         return (logits(params, test[0]).argmax(-1) == test[1]).mean()
 
-    optimizer = mg.optim.mgadsgd(network, stepsize=0.1, momentum=0.1, depth=8)
+    optimizer = mg.optim.mgadsgd(network, stepsize=0.1, theta=0.1, depth=8)
     params = mg.optim.replicate(params, network)
     state = optimizer.init(params)
 

@@ -15,11 +15,10 @@ from matplotlib import pyplot
 import mgadsgd_jax as mg
 from experiments import transformer
 from experiments.lab import PAGE, Lab
-from experiments.tuning import stable_depth
 
 NODES, BATCH, STEPS, RECORDS, SEEDS = 8, 4, 1000, 25, (1, 2, 3)
 RING = mg.networks.ring(NODES)
-DEPTH = stable_depth("mgadsgd", RING) or 1
+DEPTH = 4  # the least at which fast gossip leaves a fifth of the disagreement on this ring
 
 
 class Entrant(NamedTuple):
