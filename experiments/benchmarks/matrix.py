@@ -31,7 +31,7 @@ NETWORKS: dict[str, Callable[[int], mg.networks.Network]] = {
     "changing": mg.networks.ring,  # with a fifth of its links down
     "directed": mg.networks.directed_exponential,
 }
-FAMILIES = ["mgadsgd", "dsgt", "exact-diffusion", "apm-c", "qg-dsgdm", "local-dsgd"]
+FAMILIES = ["mgadsgd", "dsgt", "exact-diffusion", "qg-dsgdm", "local-dsgd"]
 FAMILIES += ["gt-saga", "choco-sgd", "push-diging", "central-sgd"]
 
 
