@@ -2,6 +2,8 @@
 
 from functools import cache
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 
 import mgadsgd_jax as mg
@@ -35,6 +37,17 @@ def quadratic(sigma=0.5):
 @cache
 def lossy():
     return mg.networks.with_failures(ring(), links=0.1)
+
+
+def random_links(n, chance=0.3):
+    """For `networks.from_function`: a new random graph in each round."""
+
+    def matrix(key, round):
+        upper = jnp.triu(jax.random.bernoulli(key, chance, (n, n)), 1)
+        links = (upper | upper.T) / n
+        return links + jnp.diag(1 - links.sum(1))
+
+    return matrix
 
 
 @cache

@@ -15,11 +15,12 @@ class Partition:
     n: int
     devices: int
     axis: str  # the mesh axis that they lie along
+    each: int = 1  # rows for each node, which are then numbered in place of the nodes
 
     @property
     def size(self) -> int:
         """The largest block. The others have one node fewer at most."""
-        return -(-self.n // self.devices)
+        return -(-self.n // self.devices) * self.each
 
     def nodes(self, device: int) -> range:
         return range(*self._bounds()[device : device + 2])
@@ -30,7 +31,7 @@ class Partition:
         return devices, nodes - self._bounds()[devices]
 
     def _bounds(self) -> np.ndarray:
-        return np.arange(self.devices + 1) * self.n // self.devices
+        return np.arange(self.devices + 1) * self.n // self.devices * self.each
 
 
 def stack_padded(trees: Sequence[PyTree]) -> PyTree:

@@ -88,6 +88,7 @@ def cases() -> Iterator[Case]:
     yield Case("a table of gradients", methods.gt_saga(), dense, ring)
     yield Case("compressed messages", methods.choco_sgd(compressor=random_k), noisy, ring)
     yield Case("a directed network", methods.push_diging(), noisy, arcs)
+    yield Case("a message for each neighbour", methods.relay_sgd(), noisy, ring)
     yield Case("no network", methods.central_asgd(), noisy, ring)
 
 

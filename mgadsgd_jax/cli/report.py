@@ -23,12 +23,13 @@ HUGE_KAPPA = 1e6
 
 def print_scenario(scenario: Scenario) -> None:
     problem, network = scenario.problem, scenario.network
+    slowness = math.inf if network.is_isolated else (1 - network.beta) ** -0.5
     click.echo(
         f"problem  {problem.description}\n"
         f"         L = {problem.L:.6g}, mu = {problem.mu:.6g}, kappa = {problem.kappa:.6g}, "
         f"sigma^2 = {problem.sigma2:.4g}, f* = {problem.f_star:.12g}\n"
         f"network  {network.name}, {network.n:,} nodes\n"
-        f"         beta = {network.beta:.12g}, 1/sqrt(1 - beta) = {(1 - network.beta) ** -0.5:.4g}"
+        f"         beta = {network.beta:.12g}, 1/sqrt(1 - beta) = {slowness:.4g}"
     )
     if problem.kappa > HUGE_KAPPA and hasattr(problem, "l2"):
         click.echo("         with so large a kappa every method is slow: try --standardize or --l2")

@@ -16,9 +16,11 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn
 
 from mgadsgd_jax.base.errors import InputError, is_traced
 from mgadsgd_jax.base.programs import inner_programs
-from mgadsgd_jax.base.pytrees import entries, holds_tracer, static, wrap
+from mgadsgd_jax.base.pytrees import check_node_axis, entries, holds_tracer, static, wrap
 from mgadsgd_jax.base.types import PyTree, Real, Rows, Whole
 from mgadsgd_jax.mixers import Gossip, Mixer
+from mgadsgd_jax.mixers.slots import as_if_unlinked, slots_needed
+from mgadsgd_jax.networks import Network
 from mgadsgd_jax.oracles import Oracle
 from mgadsgd_jax.parts.recursion import Cost, Draws, Recursion, cost_varies, is_count
 from mgadsgd_jax.problems import Problem
@@ -48,12 +50,14 @@ _IS_A_BOUND = np.array([name in ("unplaced", "nested") for name in Tally._fields
 class Audit(NamedTuple):
     init: Tally
     step: Tally
+    by_neighbour: bool  # whether it uses the mixer's slots
 
     @staticmethod
-    def of(recursion: Recursion, problem: Problem) -> "Audit":
+    def of(recursion: Recursion, problem: Problem, network: Network) -> "Audit":
         n, (leaves, shape) = problem.n, jax.tree.flatten(recursion)
         rows = jax.tree.map(lambda x: jax.ShapeDtypeStruct((n, *x.shape), x.dtype), problem.x0)
-        keys, mixer = np.zeros((n, 2), np.uint32), MarkingMixer(n, problem.d)
+        keys = np.zeros((n, 2), np.uint32)
+        mixer = MarkingMixer(recursion.network(network), problem.d)
         oracle = MarkingOracle(batch=recursion.batch, keys=keys)
         draws = {"keys": Draws(keys, keys[0])} if recursion.draws_random_numbers() else {}
         reals = [None if is_count(leaf) else leaf for leaf in leaves]
@@ -71,7 +75,7 @@ class Audit(NamedTuple):
 
         first, state = jax.make_jaxpr(init, return_shape=True)(reals, rows)
         later = jax.make_jaxpr(step)(reals, state, np.int32(0))
-        return Audit(Tally(*_count(first)), Tally(*_count(later)))
+        return Audit(Tally(*_count(first)), Tally(*_count(later)), bool(mixer.asked))
 
     def check(self, method: str, recursion: Recursion) -> None:
         """Refuse a declared cost that is not the count.
@@ -97,17 +101,14 @@ class Audit(NamedTuple):
 
 
 class MarkingMixer(Mixer):
-    n: int = static()
+    network: Network = static()
     d: int = static()
+    asked: list[int] = static(default_factory=list)  # the number of slots, once it is needed
 
     def __call__(
         self, V: Rows, gossip: Gossip | None = None, *, offset: Whole | None = None
     ) -> Rows:
-        depth = 1 if gossip is None else _value(gossip.rounds)
-        vectors = depth * entries(V) / (self.n * self.d)
-        if offset is None:
-            return _marked(V, Tally(depth, vectors, unplaced=1))
-        return _marked(V, Tally(vectors=vectors, last_round=_value(offset) + depth))
+        return self._sent(V, 1 if gossip is None else _value(gossip.rounds), offset)
 
     def residual(
         self, V: Rows, gossip: Gossip | None = None, *, offset: Whole | None = None
@@ -115,10 +116,43 @@ class MarkingMixer(Mixer):
         return jax.tree.map(jnp.subtract, V, self(V, gossip, offset=offset))
 
     def mean(self, V: Rows) -> Rows:
-        return _marked(V, Tally(vectors=entries(V) / (self.n * self.d), averages=1))
+        return _marked(V, Tally(vectors=self._vectors(V), averages=1))
 
     def self_weights(self) -> jax.Array:
-        return jnp.ones(self.n)
+        return jnp.ones(self.network.n)
+
+    @property
+    def slots(self) -> int:
+        if not self.asked:
+            self.asked.append(slots_needed(self.network))
+        return self.asked[0]
+
+    def neighbours(self, V: Rows, *, offset: Whole | None = None) -> tuple[Rows, jax.Array]:
+        check_node_axis("what mixer.neighbours gets", V, self.network.n)
+        slots_needed(self.network, entries(V) // self.network.n)
+        return as_if_unlinked(self._sent(V, 1, offset), self.slots)
+
+    def exchange(self, messages: PyTree, *, offset: Whole | None = None) -> PyTree:
+        n, slots = self.network.n, self.slots
+        if wrong := {jnp.shape(leaf)[:2] for leaf in jax.tree.leaves(messages)} - {(n, slots)}:
+            raise InputError(
+                f"mixer.exchange got an array whose shape begins with {wrong.pop()}; give it a "
+                f"message for each node and each of its mixer.slots, which is {(n, slots)} here"
+            )
+        slots_needed(self.network, entries(messages) // (n * slots))
+        return self._sent(messages, 1, offset, slots)
+
+    def own_weights(self, *, offset: Whole = 0) -> jax.Array:
+        return jnp.ones((self.network.n, self.slots))[:, 0]
+
+    def _sent(self, V: Rows, depth: float, offset: Whole | None, slots: int = 1) -> Rows:
+        vectors = depth * self._vectors(V) / slots
+        if offset is None:
+            return _marked(V, Tally(depth, vectors, unplaced=1))
+        return _marked(V, Tally(vectors=vectors, last_round=_value(offset) + depth))
+
+    def _vectors(self, V: Rows) -> float:
+        return entries(V) / (self.network.n * self.d)
 
 
 class MarkingOracle(Oracle):

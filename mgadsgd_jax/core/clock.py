@@ -3,13 +3,14 @@
 import dataclasses
 import math
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.notices import saying
 from mgadsgd_jax.base.pytrees import Struct, static, take
-from mgadsgd_jax.base.types import Array, Rows, Whole
+from mgadsgd_jax.base.types import Array, PyTree, Rows, Whole
 from mgadsgd_jax.base.units import MOST_COUNTED_ROUNDS
 from mgadsgd_jax.core.audit import Audit, Tally
 from mgadsgd_jax.mixers import Gossip, Mixer
@@ -64,12 +65,15 @@ class Clock(Struct):
     def in_iteration(self, k: Whole, mixer: Mixer, key: Array) -> Mixer:
         if self.starts is None:
             return mixer
+        mixer = mixer.at(key, self.first_round(k))
+        return InTurn.of(mixer) if self.counts[1] else mixer
+
+    def first_round(self, k: Whole) -> jax.Array:
+        """Of iteration k, on a network that changes."""
+        assert self.starts is not None
         k = k if self.lap is None else k % self.lap
         listed = jnp.minimum(k, len(self.starts) - 1)
-        mixer = mixer.at(
-            key, (take(self.starts, listed) + (k - listed) * self.stride).astype(jnp.int32)
-        )
-        return InTurn.of(mixer) if self.counts[1] else mixer
+        return (take(self.starts, listed) + (k - listed) * self.stride).astype(jnp.int32)
 
 
 @dataclasses.dataclass(eq=False)
@@ -105,6 +109,21 @@ class InTurn(Mixer):
 
     def pull_and_push(self, U: Rows, V: Rows, **offset: Whole) -> tuple[Rows, Rows]:
         return self.inner.pull_and_push(U, V, **(offset or {"offset": self._next(None)}))
+
+    @property
+    def slots(self) -> int:
+        return self.inner.slots
+
+    def neighbours(self, V: Rows, *, offset: Whole | None = None) -> tuple[Rows, jax.Array]:
+        return self.inner.neighbours(V, offset=self._next(None) if offset is None else offset)
+
+    def exchange(self, messages: PyTree, *, offset: Whole | None = None) -> PyTree:
+        return self.inner.exchange(messages, offset=self._next(None) if offset is None else offset)
+
+    def own_weights(self, *, offset: Whole | None = None) -> jax.Array:
+        """Of the round that was last taken."""
+        last = jnp.maximum(self.count.rounds - 1, 0)
+        return self.inner.own_weights(offset=last if offset is None else offset)
 
     def average(self, leaf: Rows) -> Rows:
         return self.inner.average(leaf)

@@ -1,7 +1,7 @@
 """Everything about a run that is decided, and checked, before anything compiles."""
 
 import dataclasses
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from mgadsgd_jax.base.errors import InputError, choose, expect, is_traced
 from mgadsgd_jax.base.host import cores
+from mgadsgd_jax.base.partition import Partition
 from mgadsgd_jax.base.programs import holds_users_code
 from mgadsgd_jax.core.algorithm import Algorithm
 from mgadsgd_jax.core.audit import Audit
@@ -18,10 +19,11 @@ from mgadsgd_jax.core.measures import BUILT_IN, Measures, Requested
 from mgadsgd_jax.core.model_state import KeepsModelState
 from mgadsgd_jax.core.program import Program
 from mgadsgd_jax.core.stops import Recording, checked, stops_for
-from mgadsgd_jax.mixers import Mixer, fold_all, is_gossip, mixer_for
+from mgadsgd_jax.mixers import Mixer, fold_all, is_gossip, mixer_for, mixers_for_blocks, with_slots
 from mgadsgd_jax.mixers.native import on_the_kernel
 from mgadsgd_jax.mixers.spectral import for_any_depth
 from mgadsgd_jax.networks import Network
+from mgadsgd_jax.networks.changing import Computed
 from mgadsgd_jax.oracles import Meter, Oracle, Site, native
 from mgadsgd_jax.oracles.training import TrainingOracle
 from mgadsgd_jax.parts.budget import Budget
@@ -53,6 +55,7 @@ class Plan:
     measures: Measures
     settled_for: Budget  # the budget that the method's defaults follow from
     program: Program | None = None  # None where all the code is the kit's own
+    by_neighbour: bool = False  # whether its mixer needs slots
 
     @staticmethod
     def of(
@@ -85,15 +88,19 @@ class Plan:
                 f"a batch of {recursion.batch:,} rows is too large; use a smaller batch"
             )
         audit = None
-        if not method.definition.built_in:  # the kit's own are counted by its tests
-            audit = memo.once((problem, _form(recursion)), lambda: Audit.of(recursion, problem))
+        # The tests count what the kit's own methods spend, but slots may not fit in memory.
+        if not method.definition.built_in or method.definition.by_neighbour:
+            find = partial(Audit.of, recursion, problem, network)
+            audit = memo.once((problem, network, _form(recursion)), find)
             audit.check(method.name, recursion)
         changes = network.changes is not None
         clock = Clock.of(method.name, recursion, iterations, audit) if changes else Clock()
         measures = memo.once((problem, Measures), lambda: Measures.of(problem, requested))
         stops = stops_for(records, iterations, partial(context.charged, recursion))
-        plan = Plan(method, context, recursion, records, stops, clock, measures, settled_for)
-        if not audit and problem.built_in and not holds_users_code((recursion, measures)):
+        parts = recursion, records, stops, clock, measures, settled_for
+        plan = Plan(method, context, *parts, by_neighbour=bool(audit and audit.by_neighbour))
+        own_code = isinstance(network.changes, Computed) or holds_users_code((recursion, measures))
+        if method.definition.built_in and problem.built_in and not own_code:
             return plan
         brief = Clock.of(method.name, recursion, 1, audit) if changes else clock  # for any budget
         key = problem, network, method.definition.centralised, _form(recursion)
@@ -133,17 +140,32 @@ class Plan:
     def caution(self) -> str:
         """What the method has to say against this run, if anything."""
         caution = self.method.definition.caution
-        return caution(self.context, self.recursion, self.method.options) if caution else ""
+        return (
+            caution(self.context.for_defaults(), self.recursion, self.method.options)
+            if caution
+            else ""
+        )
+
+    def mixer(self, site: Site) -> Mixer:
+        """For a device that holds all the nodes."""
+        mixer = mixer_for(network := self.network, site.platform, site.tuned)
+        return with_slots([mixer], network)[0] if self.by_neighbour else mixer
+
+    def mixers(self, partition: Partition) -> Sequence[Mixer]:
+        """For each device, where the nodes are spread."""
+        mixers = mixers_for_blocks(network := self.network, partition, self.problem.x0, seeds=True)
+        return with_slots(mixers, network, partition) if self.by_neighbour else mixers
 
     def algorithm(
         self, oracle: Oracle, meter: Meter, mixer: Mixer, nodes: int, site: Site
     ) -> Algorithm:
         """On a device that holds so many of the nodes."""
-        recursion = fold_all(mixer, self.recursion)
+        recursion, slots = fold_all(mixer, self.recursion), mixer.by_neighbour
         if cost_varies(self.recursion):
             mixer = for_any_depth(mixer, self.network)
         if native.serves(site) and nodes == self.problem.n:
             mixer = on_the_kernel(mixer, site.cores)
+        mixer = mixer.replace(by_neighbour=slots)
         algorithm = self._assemble(recursion, oracle, meter, mixer, nodes)
         return algorithm if site.platform == "cpu" else algorithm.with_fixed_counts()
 
@@ -162,8 +184,7 @@ class Plan:
     def _unfolded(self, site: Site) -> Algorithm:
         problem = self.problem
         oracle, meter = problem.oracle(self.recursion.batch, site), problem.meter(site)
-        mixer = mixer_for(self.network, site.platform)
-        return self._assemble(self.recursion, oracle, meter, mixer, problem.n)
+        return self._assemble(self.recursion, oracle, meter, self.mixer(site), problem.n)
 
     def _assemble(
         self, recursion: Recursion, oracle: Oracle, meter: Meter, mixer: Mixer, nodes: int

@@ -17,7 +17,7 @@ from mgadsgd_jax.core.algorithm import Algorithm, State
 from mgadsgd_jax.core.measures import Metrics, Requested
 from mgadsgd_jax.core.plan import Plan
 from mgadsgd_jax.core.stops import evenly_spaced
-from mgadsgd_jax.mixers import is_gossip, mixer_for
+from mgadsgd_jax.mixers import is_gossip
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.oracles import Site
 from mgadsgd_jax.parts.budget import Budget, takes_a_budget
@@ -53,7 +53,7 @@ def build(
     requested = Requested.of(metrics, node_metrics, worst)
     plan = Plan.of(method, problem, network, Budget.of(budget, timing, build), 2, requested)
     site = Site(jax.default_backend(), 1, tuned, cores())
-    mixer = mixer_for(plan.network, site.platform, tuned).replace(most_rounds=_most_rounds(plan))
+    mixer = plan.mixer(site).replace(most_rounds=_most_rounds(plan))
     oracle, meter = problem.oracle(plan.recursion.batch, site), problem.meter(site)
     algorithm = plan.algorithm(oracle, meter, mixer, problem.n, site)
     return on_device(algorithm.replace(iterations=plan.iterations))

@@ -20,7 +20,6 @@ from mgadsgd_jax.driver.known import Known
 from mgadsgd_jax.driver.pace import MOST_STRIDE, best_stride
 from mgadsgd_jax.driver.placement import NODES, NodePlacement, Placement, shapes_of
 from mgadsgd_jax.driver.processes import agreed
-from mgadsgd_jax.mixers import mixer_for, mixers_for_blocks
 from mgadsgd_jax.oracles import Site
 
 if TYPE_CHECKING:
@@ -122,11 +121,9 @@ def _shared(job: "Job", placement: Placement, most_stride: int) -> loop.Shared:
 
     if not isinstance(placement, NodePlacement):
         seams = problem.oracle(batch, site), problem.meter(site)
-        mixer = mixer_for(plan.network, site.platform, job.tuned)
-        return around(plan.algorithm(*seams, mixer, problem.n, site), range(problem.n))
+        return around(plan.algorithm(*seams, plan.mixer(site), problem.n, site), range(problem.n))
     partition, by_device = placement.partition, []
-    mixers = mixers_for_blocks(plan.network, partition, problem.x0, seeds=True)
-    for device, mixer in enumerate(mixers):
+    for device, mixer in enumerate(plan.mixers(partition)):
         oracle, meter = problem.part(nodes := partition.nodes(device), batch, site)
         algorithm = plan.algorithm(oracle, meter.replace(axis=NODES), mixer, partition.size, site)
         by_device.append(around(algorithm, nodes))

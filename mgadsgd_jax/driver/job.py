@@ -20,7 +20,7 @@ from mgadsgd_jax.driver import compiling, memory, pace
 from mgadsgd_jax.driver.execution import Execution, Progress
 from mgadsgd_jax.driver.extras import NOT_PURE, Extras
 from mgadsgd_jax.driver.loop import parameters_of
-from mgadsgd_jax.driver.outcome import trace_of
+from mgadsgd_jax.driver.outcome import trace_of, with_its_cause
 from mgadsgd_jax.driver.placement import SEEDS, Placement, placement_for
 from mgadsgd_jax.driver.processes import agreed, spans_processes
 from mgadsgd_jax.driver.saving import Checkpoint, saving
@@ -137,14 +137,12 @@ class Job:
         kept = slice(None if diverged_at.all() else execution.recorded)
         records = {name: values[:, kept] for name, values in execution.records().items()}
         results = jax.tree.map(by_plan, (records, execution.x(), diverged_at))
-        return [
-            trace_of(
-                dataclasses.replace(plan, stops=plan.stops[kept]),
-                self.seeds,
-                *jax.tree.map(itemgetter(place), results),
-            )
-            for place, plan in enumerate(self.plans)
-        ]
+        traces = []
+        for place, plan in enumerate(self.plans):
+            so_far = dataclasses.replace(plan, stops=plan.stops[kept])
+            trace = trace_of(so_far, self.seeds, *jax.tree.map(itemgetter(place), results))
+            traces.append(with_its_cause(trace, plan, self.key))
+        return traces
 
     def _in_slices(
         self, compiled: compiling.Compiled, report: Report, checkpoint: Checkpoint | None

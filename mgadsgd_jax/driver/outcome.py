@@ -1,15 +1,20 @@
 """From a plan's raw records to its `Trace`, with the seeds that diverged marked."""
 
+import dataclasses
+
 import jax
 import numpy as np
 
 from mgadsgd_jax.base.types import PyTree
 from mgadsgd_jax.core import Plan
+from mgadsgd_jax.driver.compiling import seed_keys
 from mgadsgd_jax.driver.origin import Origin
 from mgadsgd_jax.driver.trace import Trace
+from mgadsgd_jax.networks.computed import Function
 from mgadsgd_jax.oracles.base import ERRORS
 
 BLOWN_UP = 1e6  # times the first loss, or the size of the start; both are taken as at least 1
+SUSPECTS = 64  # iterations within which a NaN that has entered a method's state reaches its x
 
 
 def trace_of(
@@ -44,6 +49,18 @@ def trace_of(
         origin=Origin.of(plan),
         **plan.context.spent(plan.recursion, plan.stops),  # type: ignore[arg-type]
     )
+
+
+def with_its_cause(trace: Trace, plan: Plan, key: jax.Array) -> Trace:
+    """The network's function is called again, for the last rounds of the first seed lost."""
+    if not isinstance(function := plan.context.network.changes, Function) or trace.status == "ok":
+        return trace
+    lost = trace.diverged
+    k, seed = min(zip(trace.diverged_at[lost].tolist(), trace.seeds[lost], strict=True))
+    start = int(plan.clock.first_round(k - SUSPECTS)) if k > SUSPECTS else 0
+    rounds = range(start, int(plan.clock.first_round(k)))
+    flaw = function.flaw_in(seed_keys(key, np.array([seed]), 1).network[0], rounds)
+    return dataclasses.replace(trace, cause=f"{flaw}; correct its function") if flaw else trace
 
 
 def _with_blow_ups(plan: Plan, records: dict[str, np.ndarray], noted: np.ndarray) -> np.ndarray:

@@ -54,6 +54,7 @@ class Trace:
     bits: np.ndarray = None  # type: ignore[assignment]  # if left out, those of plain vectors
     timing: Timing | None = None
     origin: Origin = Origin()  # noqa: RUF009  (it is frozen)
+    cause: str = ""  # of a divergence, where it is known not to be the method's parameters
 
     def __post_init__(self) -> None:
         if self.bits is None:
@@ -143,9 +144,10 @@ class Trace:
             return self._why_it_is_worse()
         deeper = ", or a larger depth" if "depth" in self.parameters else ""
         deeper += ", or a smaller mixing" * ("mixing" in self.parameters)
+        advice = self.cause or f"try a smaller stepsize{deeper}"
         return (
             f"{self.label} diverged at iteration {self.diverged_at[self.diverged].min():,} "
-            f"({self.diverged.sum()} of {len(self.seeds)} seeds); try a smaller stepsize{deeper}"
+            f"({self.diverged.sum()} of {len(self.seeds)} seeds); {advice}"
         )
 
     def __repr__(self) -> str:

@@ -3,6 +3,8 @@
 An option that you leave out is derived from the problem and the network.
 """
 
+from mgadsgd_jax.methods.by_neighbour.clipped_gossip import clipped_gossip
+from mgadsgd_jax.methods.by_neighbour.relay_sgd import relay_sgd
 from mgadsgd_jax.methods.centralised.central_asgd import central_asgd
 from mgadsgd_jax.methods.centralised.central_sgd import central_sgd
 from mgadsgd_jax.methods.compressed.beer import beer
@@ -60,6 +62,7 @@ list_in_order(
         *("choco-sgd", "lead", "beer", "sgp", "push-diging", "push-pull"),
         *("local-dsgd", "k-gt", "led", "scaffnew", "gt-saga", "gt-svrg", "acc-vr-extra"),
         *("pg-extra", "qg-dsgdm", "decentlam"),
+        *("relay-sgd", "clipped-gossip"),
     )
 )
 
@@ -76,6 +79,7 @@ __all__ = [
     "central_asgd",
     "central_sgd",
     "choco_sgd",
+    "clipped_gossip",
     "d2",
     "d_masg",
     "damped",
@@ -107,6 +111,7 @@ __all__ = [
     "push_diging",
     "push_pull",
     "qg_dsgdm",
+    "relay_sgd",
     "scaffnew",
     "sgp",
     "tracked",

@@ -1,23 +1,36 @@
 """Mixers: the only way in which a method sees the network. Internal."""
 
+from typing import TypeVar
+
 import jax
 import numpy as np
 
 from mgadsgd_jax.base.partition import Partition
 from mgadsgd_jax.base.types import PyTree
 from mgadsgd_jax.mixers.base import Mixer
-from mgadsgd_jax.mixers.changing import ChangingMixer, Leaking, Shifting, ShiftMixer, edge_weights
+from mgadsgd_jax.mixers.changing import (
+    ChangingMixer,
+    FunctionMixer,
+    Leaking,
+    Shifting,
+    ShiftMixer,
+    edge_weights,
+)
 from mgadsgd_jax.mixers.directed import PushPullMixer, directed_mixer
 from mgadsgd_jax.mixers.fixed import ListMixer, fixed_mixer
 from mgadsgd_jax.mixers.halo import halo_mixers
 from mgadsgd_jax.mixers.models import BlockMixer, LeafwiseMixer, ProductMixer
-from mgadsgd_jax.mixers.neighbours import Links, Neighbours
+from mgadsgd_jax.mixers.neighbours import Links, Neighbours, possible_edges
 from mgadsgd_jax.mixers.polynomials import Gossip
+from mgadsgd_jax.mixers.slots import slots_of
 from mgadsgd_jax.mixers.turns import in_turns
 from mgadsgd_jax.networks import Network
+from mgadsgd_jax.networks.computed import Function
 from mgadsgd_jax.networks.directed import DirectedNetwork
 
 MOST_PRODUCT_NODES = 64
+
+AnyMixer = TypeVar("AnyMixer", bound=Mixer)
 
 
 def mixer_for(network: Network, platform: str | None = None, tuned: bool = True) -> Mixer:
@@ -34,6 +47,8 @@ def _of_one_matrix(network: Network, platform: str, tuned: bool) -> Mixer:
         if isinstance(network, DirectedNetwork):
             return directed_mixer(network, platform, tuned)
         return fixed_mixer(network, platform, tuned)
+    if isinstance(network.changes, Function):
+        return FunctionMixer(network.changes)
     if tuned and network.directed and isinstance(weights := edge_weights(network), Shifting):
         return ShiftMixer(weights)
     links = _links(network)
@@ -62,6 +77,14 @@ def _of_blocks(network: Network, partition: Partition, seeds: bool) -> list[Mixe
     if isinstance(network, DirectedNetwork) and network.pull:
         return list(map(PushPullMixer, mixers, _of_blocks(network.pull, partition, seeds)))
     return mixers
+
+
+def with_slots(
+    mixers: list[AnyMixer], network: Network, partition: Partition | None = None
+) -> list[AnyMixer]:
+    """Each device's mixer, for a method that hears each neighbour by itself."""
+    pairs = zip(mixers, slots_of(network, partition), strict=True)
+    return [mixer.replace(by_neighbour=slots) for mixer, slots in pairs]
 
 
 def mixer_for_model(network: Network) -> Mixer:
@@ -95,5 +118,5 @@ def _links(network: Network) -> Links:
 def _changing(network: Network, mixer: ListMixer) -> ChangingMixer:
     weights = edge_weights(network)
     if not network.doubly_stochastic:
-        weights = Leaking(weights, network.edges.T.astype(np.uint32), network.n)
+        weights = Leaking(weights, possible_edges(network).T.astype(np.uint32), network.n)
     return ChangingMixer(mixer, weights)

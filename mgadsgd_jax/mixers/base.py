@@ -1,6 +1,7 @@
 """The seam between a method and the network."""
 
-from typing import Self
+import dataclasses
+from typing import TYPE_CHECKING, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +14,9 @@ from mgadsgd_jax.base.types import Array, PyTree, Real, Rows, Whole
 from mgadsgd_jax.mixers.polynomials import Gossip
 from mgadsgd_jax.mixers.public import Code, Public, for_each_public
 
+if TYPE_CHECKING:
+    from mgadsgd_jax.mixers.slots import Slots
+
 
 class Mixer(Struct):
     """Gossip over a network. A subclass supplies one round, as `laplacian`.
@@ -24,6 +28,8 @@ class Mixer(Struct):
 
     # No call takes more. Reverse differentiation needs to know, where the depth is traced.
     most_rounds: int | None = static(default=None, kw_only=True)
+    # Only for a method that needs them, since they take n × the largest degree.
+    by_neighbour: "Slots | None" = dataclasses.field(default=None, kw_only=True)
 
     def laplacian(self, leaf: jax.Array, round: Whole) -> jax.Array:
         """(I − W) leaf, exactly zero where all nodes agree."""
@@ -56,6 +62,30 @@ class Mixer(Struct):
         """
         return self.residual((U, V), None, **offset)
 
+    @property
+    def slots(self) -> int:
+        """How many each node has: one for each neighbour of the node that has most."""
+        return self._slots().count
+
+    def neighbours(self, V: Rows, *, offset: Whole = 0) -> tuple[Rows, jax.Array]:
+        """Each neighbour's row of V, and its weight, in one round: n × slots × … and n × slots.
+
+        Where nothing arrives, the weight is 0 and the row is the node's own.
+        """
+        return self._slots().neighbours(V, offset)
+
+    def exchange(self, messages: PyTree, *, offset: Whole = 0) -> PyTree:
+        """Send a different message to each neighbour, in one round. Where none arrives, it is 0."""
+        return self._slots().exchange(messages, offset)
+
+    def own_weights(self, *, offset: Whole = 0) -> jax.Array:
+        """W's diagonal in the round that `offset` names."""
+        return self._slots().own_weights(offset)
+
+    def _slots(self) -> "Slots":
+        assert self.by_neighbour is not None
+        return self.by_neighbour
+
     # With compression, only `send` uses the network. The neighbours add up what they hear.
 
     def publish(self, V: Rows) -> Public:
@@ -84,6 +114,11 @@ class Mixer(Struct):
 
     def at(self, key: Array, clock: Whole) -> Self:
         """This mixer for one seed, in the iteration that begins `clock` rounds into the run."""
+        mixer, slots = self.gossip_at(key, clock), self.by_neighbour
+        return mixer if slots is None else mixer.replace(by_neighbour=slots.at(key, clock))
+
+    def gossip_at(self, key: Array, clock: Whole) -> Self:
+        """`at`, for a subclass to supply."""
         return self
 
     # Records are taken through these, which differ only where nodes are spread over devices.

@@ -13,13 +13,15 @@ import jax.numpy as jnp
 import numpy as np
 
 from mgadsgd_jax.base import keys
-from mgadsgd_jax.base.pytrees import Struct, static, take
+from mgadsgd_jax.base.pytrees import Struct, matmul, static, take
 from mgadsgd_jax.base.types import Array, Real, Rows, Whole
-from mgadsgd_jax.mixers.base import Mixer, Wrapper
+from mgadsgd_jax.mixers.base import Mixer, Wrapper, balanced, dense_laplacian
 from mgadsgd_jax.mixers.fixed import ListMixer
+from mgadsgd_jax.mixers.neighbours import possible_edges
 from mgadsgd_jax.mixers.polynomials import Gossip
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.networks.changing import Failures, Matchings, Period, weights_on
+from mgadsgd_jax.networks.computed import Function
 from mgadsgd_jax.networks.shifts import OnePeer
 
 
@@ -89,6 +91,19 @@ class Shifting(Struct):
         return jnp.where(self.arcs == self.shift(own_keys, round), self.weight, 0)
 
 
+class Calling(Struct):
+    """Picked from the matrix that the user's function gives."""
+
+    ends: Array
+    function: Function = static()
+
+    def draws(self, key: jax.Array) -> jax.Array:
+        return key[None]
+
+    def __call__(self, own_keys: Array, round: Whole) -> jax.Array:
+        return take(self.function.links(own_keys[0], round), (self.ends[1], self.ends[0]))
+
+
 class Leaking(Struct):
     """The arcs' weights, and then what each node sends less what it hears: 1 less its row's sum."""
 
@@ -105,7 +120,7 @@ class Leaking(Struct):
         return jnp.concatenate([weights, leaks])
 
 
-EdgeWeights = Failing | Matching | Cycle | Shifting | Leaking
+EdgeWeights = Failing | Matching | Cycle | Shifting | Calling | Leaking
 
 
 class ChangingMixer(Wrapper):
@@ -114,7 +129,7 @@ class ChangingMixer(Wrapper):
     own_keys: Array = dataclasses.field(default_factory=lambda: np.zeros((0, 2), np.uint32))
     clock: Whole = 0
 
-    def at(self, key: Array, clock: Whole) -> Self:
+    def gossip_at(self, key: Array, clock: Whole) -> Self:
         return self.replace(own_keys=self.weights.draws(jnp.asarray(key)), clock=clock)
 
     def laplacian(self, leaf: jax.Array, round: Whole) -> jax.Array:
@@ -145,7 +160,7 @@ class ShiftMixer(Mixer):
     own_keys: Array = dataclasses.field(default_factory=lambda: np.zeros((0, 2), np.uint32))
     clock: Whole = 0
 
-    def at(self, key: Array, clock: Whole) -> Self:
+    def gossip_at(self, key: Array, clock: Whole) -> Self:
         return self.replace(own_keys=self.shifting.draws(jnp.asarray(key)), clock=clock)
 
     def laplacian(self, leaf: jax.Array, round: Whole) -> jax.Array:
@@ -154,8 +169,30 @@ class ShiftMixer(Mixer):
         return (self.shifting.weight * (leaf - take(leaf, peers))).astype(leaf.dtype)
 
 
+class FunctionMixer(Mixer):
+    """A dense product with each round's matrix, on one device."""
+
+    function: Function = static()
+    key: Array = dataclasses.field(default_factory=lambda: np.zeros(2, np.uint32))
+    clock: Whole = 0
+
+    def gossip_at(self, key: Array, clock: Whole) -> Self:
+        return self.replace(key=key, clock=clock)
+
+    def laplacian(self, leaf: jax.Array, round: Whole) -> jax.Array:
+        function = self.function
+        links = function.links(jnp.asarray(self.key), self.clock + round).astype(leaf.dtype)
+        if not function.directed:
+            return dense_laplacian(balanced(-links), leaf)
+        if function.balanced or function.pulls:
+            return dense_laplacian(jnp.diag(links.sum(1)) - links, leaf)
+        return matmul(jnp.diag(links.sum(0)) - links, leaf)
+
+
 def edge_weights(network: Network) -> EdgeWeights:
-    changes, ends = network.changes, network.edges.T.astype(np.uint32)
+    changes, ends = network.changes, possible_edges(network).T.astype(np.uint32)
+    if isinstance(changes, Function):
+        return Calling(ends, changes)
     if isinstance(changes, Failures):
         weights = weights_on(network.edges, network.sparse)
         losses = np.repeat([changes.links, changes.nodes], [len(weights), network.n])

@@ -26,7 +26,7 @@ class PushPullMixer(Wrapper):
     push: Mixer
     pull: Mixer
 
-    def at(self, key: Array, clock: Whole) -> Self:
+    def gossip_at(self, key: Array, clock: Whole) -> Self:
         """With one key, the same arcs fail in both."""
         return self.replace(push=self.push.at(key, clock), pull=self.pull.at(key, clock))
 

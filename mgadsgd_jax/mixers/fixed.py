@@ -49,23 +49,23 @@ class DenseMixer(PlainMixer):
 class ListMixer(Mixer):
     """Gossip along neighbour lists, so that time and memory follow the edges."""
 
-    neighbours: Neighbours
+    lists: Neighbours
 
     def laplacian(self, leaf: jax.Array, round: Whole) -> jax.Array:
         return self.add_laplacian(0, 1, leaf, round)
 
     def add_laplacian(self, base: Real, factor: Real, leaf: jax.Array, round: Whole) -> jax.Array:
-        return self.neighbours.add_laplacian(base, factor, leaf, self.heard(leaf))
+        return self.lists.add_laplacian(base, factor, leaf, self.heard(leaf))
 
     def weighed(self, values: jax.Array) -> Self:
-        return self.replace(neighbours=self.neighbours.weighed(values))
+        return self.replace(lists=self.lists.weighed(values))
 
     def heard(self, leaf: jax.Array) -> jax.Array:
         """The rows that the lists point into."""
         return leaf
 
     def self_weights(self) -> jax.Array:
-        return self.neighbours.self_weights()
+        return self.lists.self_weights()
 
 
 class SparseMixer(ListMixer):
@@ -79,12 +79,12 @@ class SparseMixer(ListMixer):
             return mix(V)
         # A branch makes XLA store V, where it would compute V anew for each neighbour and then
         # copy the result. An optimization barrier does not stop that on a CPU.
-        always = jnp.all(self.neighbours.slot_sources < np.iinfo(np.uint32).max)
+        always = jnp.all(self.lists.slot_sources < np.iinfo(np.uint32).max)
         return jax.lax.cond(always, mix, lambda V: zeros_like(jax.eval_shape(mix, V)), V)
 
     def fold(self, gossip: Gossip) -> Gossip:
-        slots, n = self.neighbours.slot_sources.shape
-        work = SLOT_COST * (slots + 2) + SCATTER_COST * self.neighbours.targets.size / n
+        slots, n = self.lists.slot_sources.shape
+        work = SLOT_COST * (slots + 2) + SCATTER_COST * self.lists.targets.size / n
         most = MOST_FOLDED_NODES if self.on_cpu else MOST_FOLDED_NODES_ON_ACCELERATORS
         if n > most or n > work * gossip.rounds:
             return gossip

@@ -42,10 +42,7 @@ class HaloMixer(ListMixer):
         return super().add_laplacian(base, factor, leaf, round)
 
     def heard(self, leaf: jax.Array) -> jax.Array:
-        sent = leaf.astype(self.wire or leaf.dtype)
-        routes = zip(self.sends, self.routes, strict=True)
-        halo = [_passed(take(sent, rows), self.axis, pairs) for rows, pairs in routes]
-        return jnp.concatenate([leaf, *(rows.astype(leaf.dtype) for rows in halo)])
+        return with_halo(leaf, self.sends, self.routes, self.axis, self.wire)
 
     def publish(self, V: Rows) -> Public:
         return self._apart(jax.tree.map(self.heard, V))
@@ -59,7 +56,7 @@ class HaloMixer(ListMixer):
             return super().public_residual(H)
 
         def of(own: jax.Array, copies: jax.Array) -> jax.Array:
-            return self.neighbours.add_laplacian(0, 1, own, jnp.concatenate([own, copies[0]]))
+            return self.lists.add_laplacian(0, 1, own, jnp.concatenate([own, copies[0]]))
 
         return for_each_public(lambda each: jax.tree.map(of, *widened(each)), H)
 
@@ -83,6 +80,19 @@ class HaloMixer(ListMixer):
 
 def is_halo(node: object) -> bool:
     return isinstance(node, HaloMixer)
+
+
+def with_halo(
+    leaf: jax.Array,
+    sends: tuple[Array, ...],
+    routes: tuple[Pairs, ...],
+    axis: str,
+    wire: str | None = None,
+) -> jax.Array:
+    """This device's rows, and then those that the others send it."""
+    sent = leaf.astype(wire or leaf.dtype)
+    halo = [_passed(take(sent, rows), axis, on) for rows, on in zip(sends, routes, strict=True)]
+    return jnp.concatenate([leaf, *(rows.astype(leaf.dtype) for rows in halo)])
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(1, 2))

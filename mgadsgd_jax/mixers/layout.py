@@ -3,7 +3,6 @@
 import dataclasses
 import warnings
 from collections.abc import Callable
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +14,7 @@ from mgadsgd_jax.base.errors import InputError, choose, expect, is_traced
 from mgadsgd_jax.base.partition import Partition, stack_padded
 from mgadsgd_jax.base.pytrees import check_node_axis, take
 from mgadsgd_jax.base.types import Array, PyTree, Rows
-from mgadsgd_jax.mixers import mixer_for_model, mixers_for_blocks
+from mgadsgd_jax.mixers import mixer_for_model, mixers_for_blocks, with_slots
 from mgadsgd_jax.mixers.base import Mixer
 from mgadsgd_jax.mixers.halo import Halo
 from mgadsgd_jax.mixers.mesh import MeshMixer, of_this_device
@@ -108,14 +107,21 @@ class Layout:
         first = lax.axis_index(self.partition.axis) * self.rows if self.inside else 0
         return first + jnp.arange(self.rows, dtype=jnp.int32)
 
-    def mixer(self, network: Network, rows: PyTree) -> Mixer:
+    def mixer(self, network: Network, rows: PyTree, by_neighbour: bool = False) -> Mixer:
         """For a model with these rows."""
+
+        def for_blocks(partition: Partition, model: PyTree, buckets: bool) -> list[PyTree]:
+            mixers = mixers_for_blocks(network, partition, model, buckets=buckets)
+            return with_slots(mixers, network, partition) if by_neighbour else mixers
+
         if self.axis is None:
-            return mixer_for_model(network)
-        if self.unbound:
+            mixer = mixer_for_model(network)
+        elif self.unbound:
             heard = Halo.of(Links.of(network), self.partition).nodes
-            return Silent(heard if self.rows == self.n else 0 * heard[:1])
-        return self.spread(partial(mixers_for_blocks, network), rows)
+            mixer = Silent(heard if self.rows == self.n else 0 * heard[:1])
+        else:
+            return self.spread(for_blocks, rows)
+        return with_slots([mixer], network)[0] if by_neighbour else mixer
 
     def spread(self, build: Callable[..., list[PyTree]], rows: PyTree) -> PyTree:
         """One mixer from those that `build(partition, model, buckets=)` makes for the devices."""

@@ -25,7 +25,7 @@ class MeshMixer(Mixer):
     axis: str = static()
     moment: tuple[Array, Whole] | None = None  # the arguments of `at`
 
-    def at(self, key: Array, clock: Whole) -> Self:
+    def gossip_at(self, key: Array, clock: Whole) -> Self:
         return self.replace(moment=(key, clock))
 
     def __call__(self, V: Rows, gossip: Gossip | None = None, *, offset: Whole = 0) -> Rows:
@@ -42,6 +42,21 @@ class MeshMixer(Mixer):
 
     def self_weights(self) -> jax.Array:
         return self._call("self_weights", (), (), P(self.axis))
+
+    @property
+    def slots(self) -> int:
+        return self.devices.slots
+
+    def neighbours(self, V: Rows, *, offset: Whole = 0) -> tuple[Rows, jax.Array]:
+        specs = self._specs(V)
+        heard = jax.tree.map(self._with_a_second_axis, specs)
+        return self._call("neighbours", (V,), (specs,), (heard, P(self.axis)), offset=offset)
+
+    def exchange(self, messages: PyTree, *, offset: Whole = 0) -> PyTree:
+        return self._alike("exchange", (messages,), offset=offset)
+
+    def own_weights(self, *, offset: Whole = 0) -> jax.Array:
+        return self._call("own_weights", (), (), P(self.axis), offset=offset)
 
     def publish(self, V: Rows) -> Public:
         return self._call("publish", (V,), (self._specs(V),), self._public_specs(V))
@@ -95,7 +110,10 @@ class MeshMixer(Mixer):
         own = self._specs(V)
         if self.mesh.shape[self.axis] == 1:
             return Public(own)
-        return Public(own, jax.tree.map(lambda spec: P(self.axis, None, *spec[1:]), own))
+        return Public(own, jax.tree.map(self._with_a_second_axis, own))
+
+    def _with_a_second_axis(self, spec: P) -> P:
+        return P(self.axis, None, *spec[1:])
 
     def _moved(self, tree: PyTree, specs: PyTree) -> PyTree:
         """Along explicit axes, JAX moves nothing unless it is asked to."""

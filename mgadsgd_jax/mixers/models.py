@@ -41,7 +41,7 @@ class LeafwiseMixer(Wrapper):
 
     inner: Mixer
 
-    def at(self, key: Array, clock: Whole) -> Self:
+    def gossip_at(self, key: Array, clock: Whole) -> Self:
         return self.replace(inner=self.inner.at(key, clock))
 
     def fold(self, gossip: Gossip) -> Gossip:

@@ -21,7 +21,7 @@ LEAST_DEGREE = 5
 
 class NativeMixer(Mixer):
     inner: Mixer  # the same round in JAX
-    neighbours: Neighbours
+    lists: Neighbours
     cores: int = static()
 
     def laplacian(self, leaf: jax.Array, round: Whole) -> jax.Array:
@@ -29,7 +29,7 @@ class NativeMixer(Mixer):
 
     def add_laplacian(self, base: Real, factor: Real, leaf: jax.Array, round: Whole) -> jax.Array:
         """XLA's one pass beats the kernel's two, unless it has many links to scatter."""
-        if isinstance(self.inner, ListMixer) and self.neighbours.targets.size < len(leaf):
+        if isinstance(self.inner, ListMixer) and self.lists.targets.size < len(leaf):
             return self.inner.add_laplacian(base, factor, leaf, round)
         return super().add_laplacian(base, factor, leaf, round)
 
@@ -41,7 +41,7 @@ class NativeMixer(Mixer):
     def weighed(self, values: jax.Array) -> Self:
         assert isinstance(self.inner, ListMixer)
         inner = self.inner.weighed(values)
-        return self.replace(inner=inner, neighbours=inner.neighbours)
+        return self.replace(inner=inner, lists=inner.lists)
 
     def self_weights(self) -> jax.Array:
         return self.inner.self_weights()
@@ -56,8 +56,8 @@ def on_the_kernel(mixer: Mixer, cores: int) -> Mixer:
     def fastest(part: Any) -> Mixer:
         if not is_part(part) or holds_tracer(part) or not _pays(part):
             return part
-        neighbours = part.neighbours if isinstance(part, ListMixer) else _lists_of(part)
-        return NativeMixer(part, neighbours, cores, most_rounds=part.most_rounds)
+        lists = part.lists if isinstance(part, ListMixer) else _lists_of(part)
+        return NativeMixer(part, lists, cores, most_rounds=part.most_rounds)
 
     return jax.tree.map(fastest, mixer, is_leaf=is_part)
 
@@ -65,8 +65,8 @@ def on_the_kernel(mixer: Mixer, cores: int) -> Mixer:
 def _pays(mixer: ListMixer | PlainMixer) -> bool:
     """As measured: XLA fuses a few neighbours into the step, and multiplies dense matrices well."""
     if isinstance(mixer, ListMixer):
-        slots, n = mixer.neighbours.slot_sources.shape
-        return slots + mixer.neighbours.targets.size / n >= LEAST_DEGREE
+        slots, n = mixer.lists.slot_sources.shape
+        return slots + mixer.lists.targets.size / n >= LEAST_DEGREE
     n = len(mixer.matrix)
     return LEAST_DEGREE <= int(np.count_nonzero(mixer.matrix)) / n - 1 <= 32 + n / 10
 
@@ -88,7 +88,7 @@ def _mixed_in_jax(mixer: NativeMixer, leaf: jax.Array) -> jax.Array:
 
 
 def _round(mixes: bool, mixer: NativeMixer, leaf: jax.Array) -> jax.Array:
-    lists, rows = mixer.neighbours, leaf.reshape(len(leaf), -1)
+    lists, rows = mixer.lists, leaf.reshape(len(leaf), -1)
     leaks = np.zeros(0, leaf.dtype) if lists.leaks is None else lists.leaks
     operands = lists.slot_sources, lists.slot_weights, lists.targets, lists.sources, lists.weights
     sizes = {"cores": mixer.cores, "mixes": mixes}

@@ -9,11 +9,20 @@ import numpy as np
 from mgadsgd_jax.base.pytrees import Struct, per_node, take
 from mgadsgd_jax.base.types import Array, Real
 from mgadsgd_jax.networks import Network
+from mgadsgd_jax.networks.changing import Computed
 
 # What one neighbour costs on a CPU, in entries of a dense product: in a slot, and scattered.
 SLOT_COST = 4
 SCATTER_COST = 40
 MOST_SLOTS = 16  # each slot is a gather of its own in the compiled code
+
+
+def possible_edges(network: Network) -> np.ndarray:
+    """`network.edges`; or every pair, where a function decides in each round."""
+    if not isinstance(network.changes, Computed):
+        return network.edges
+    pairs = ~np.eye(network.n, dtype=bool)
+    return np.argwhere(pairs if network.directed else np.triu(pairs))
 
 
 class Links(NamedTuple):
@@ -30,10 +39,13 @@ class Links(NamedTuple):
         W = network.sparse.tocoo()
         off = W.row != W.col
         leaks = None if network.doubly_stochastic else 1 - W.sum(axis=1)
+        if isinstance(network.changes, Computed):
+            targets, sources = np.nonzero(~np.eye(network.n, dtype=bool))
+            return Links(network.n, targets, sources, network.matrix()[targets, sources], leaks)
         return Links(network.n, W.row[off], W.col[off], W.data[off], leaks)
 
     def numbered(self, directed: bool) -> "Links":
-        """In place of its weight, each edge's place in `network.edges`, counted from 1.
+        """In place of its weight, each edge's place in `possible_edges`, counted from 1.
 
         The leaks, if there are any, are numbered after the edges.
         """

@@ -44,6 +44,7 @@ class Gossip(Struct):
     def chebyshev(network: Network, rounds: Whole) -> "Gossip":
         """The polynomial that is least on [λ_min, λ_2] among those with P(1) = 1."""
         require_symmetric(network, "Chebyshev gossip")
+        network.require_links("Chebyshev gossip")
         try:
             scale = 2 / (2 - network.lambda_2 - network.lambda_min)
         except UnknownSpectrum:

@@ -16,7 +16,7 @@ from mgadsgd_jax.mixers.base import Mixer
 from mgadsgd_jax.mixers.changing import EdgeWeights, edge_weights
 from mgadsgd_jax.mixers.fixed import ListMixer, PlainMixer
 from mgadsgd_jax.mixers.halo import halo_mixers
-from mgadsgd_jax.mixers.neighbours import Links, Neighbours
+from mgadsgd_jax.mixers.neighbours import Links, Neighbours, possible_edges
 from mgadsgd_jax.mixers.polynomials import Gossip
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.networks.changing import weights_on
@@ -74,7 +74,7 @@ class Ratios(Mixer):
 
     @staticmethod
     def of(network: Network) -> "Ratios":
-        ends = np.vstack([network.edges, np.arange(network.n).repeat(2).reshape(-1, 2)])
+        ends = np.vstack([possible_edges(network), np.arange(network.n).repeat(2).reshape(-1, 2)])
         links = _arcs(network)
         slots, cost = links.best_slots()
         numbered = ListMixer(Neighbours.of(links, slots)) if network.n > cost else None
@@ -87,7 +87,7 @@ class Ratios(Mixer):
         whole, links = Ratios.of(network), _arcs(network)
         return [whole.replace(numbered=halo) for halo in halo_mixers(links, partition)]
 
-    def at(self, key: Array, clock: Whole) -> Self:
+    def gossip_at(self, key: Array, clock: Whole) -> Self:
         return self.replace(own_keys=self.weights.draws(jnp.asarray(key)), clock=clock)
 
     def __call__(self, V: Rows, gossip: Gossip | None = None, *, offset: Whole = 0) -> Rows:

@@ -37,7 +37,7 @@ class Turns(Wrapper):
     # Under `vmap`, seeds that draw different pieces would each take every branch.
     seeds_in_turn: bool = static()
 
-    def at(self, key: Array, clock: Whole) -> Self:
+    def gossip_at(self, key: Array, clock: Whole) -> Self:
         return self.replace(whole=self.whole.at(key, clock))
 
     def laplacian(self, leaf: jax.Array, round: Whole) -> jax.Array:

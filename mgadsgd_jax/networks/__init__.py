@@ -7,6 +7,7 @@ from mgadsgd_jax.networks.loading import load
 from mgadsgd_jax.networks.matrices import from_matrix
 from mgadsgd_jax.networks.network import Network
 from mgadsgd_jax.networks.random_graphs import erdos_renyi, random_geometric, random_regular
+from mgadsgd_jax.networks.sampling import from_function
 from mgadsgd_jax.networks.shifts import (
     directed_exponential,
     directed_ring,
@@ -21,10 +22,12 @@ from mgadsgd_jax.networks.topologies import (
     exponential,
     grid,
     hypercube,
+    isolated,
     path,
     ring,
     star,
     torus,
+    tree,
 )
 from mgadsgd_jax.networks.weighting import from_graph
 
@@ -38,11 +41,13 @@ __all__ = [
     "equitopo",
     "erdos_renyi",
     "exponential",
+    "from_function",
     "from_graph",
     "from_matrix",
     "get",
     "grid",
     "hypercube",
+    "isolated",
     "load",
     "one_peer_exponential",
     "path",
@@ -53,5 +58,6 @@ __all__ = [
     "ring",
     "star",
     "torus",
+    "tree",
     "with_failures",
 ]

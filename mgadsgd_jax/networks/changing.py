@@ -67,6 +67,16 @@ class ArcPeriod(Period, OneWayChanges):
         return f"ArcPeriod({_digest(self.weights)}, {_digest(self.pulled)})"
 
 
+class Computed(OneWayChanges):
+    """By the user's function, which may link any two nodes. See `computed.Function`."""
+
+    repeats_after: int | None
+
+    @property
+    def period(self) -> int:
+        return self.repeats_after or 1
+
+
 def with_failures(
     network: Network, links: float = 0.0, nodes: float = 0.0, burst: int = 1
 ) -> Network:

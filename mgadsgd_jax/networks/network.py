@@ -47,11 +47,11 @@ class _ReadOnlyMatrix:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
-    """A mixing matrix W with β < 1, symmetric and doubly stochastic unless it is `directed`.
+    """A mixing matrix W, symmetric and doubly stochastic unless it is `directed`.
 
     Get one from a topology, `from_graph`, `from_matrix`, `load` or `get`, which check their
-    input. It is read-only, and its spectrum is computed on first use. A single node has
-    β = λ₂ = λ_min = 0.
+    input. It is read-only, and its spectrum is computed on first use. β is below 1, except for
+    `isolated`. A single node has β = λ₂ = λ_min = 0.
 
     Attributes:
         sparse: W in CSR form: float64, sorted indices. If `directed`, it is column-stochastic.
@@ -88,6 +88,11 @@ class Network:
     def n(self) -> int:
         """The number of nodes."""
         return len(vars(self)["_csr"][2]) - 1
+
+    @property
+    def is_isolated(self) -> bool:
+        """Whether it has several nodes and no links."""
+        return self.n > 1 and self.sparse.nnz <= self.n and not self.edges.size
 
     @cached_property
     def edges(self) -> np.ndarray:
@@ -128,6 +133,12 @@ class Network:
             )
         return self.sparse.toarray()
 
+    def require_links(self, asker: str) -> None:
+        if self.is_isolated and not self.stated_spectrum:
+            raise InputError(
+                f"{asker} divides by 1 − β, and {self.name} has no links; use a connected network"
+            )
+
     def __repr__(self) -> str:
         return f"<Network {self.name}: {self.description}>"
 
@@ -137,8 +148,8 @@ class Network:
 
     @cached_property
     def _ends(self) -> tuple[float, float]:
-        if self.n == 1:
-            return 0.0, 0.0
+        if self.n == 1 or self.is_isolated:
+            return float(self.n > 1), float(self.n > 1)
         if self.eigenvalues is None:
             with saying("finding the network's spectrum"):
                 return spectrum.ends(self.sparse)

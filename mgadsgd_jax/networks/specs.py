@@ -17,6 +17,8 @@ TOPOLOGIES: dict[str, Callable[..., Network]] = {
     "ring": topologies.ring,
     "path": topologies.path,
     "star": topologies.star,
+    "tree": topologies.tree,
+    "isolated": topologies.isolated,
     "grid": topologies.grid,
     "torus": topologies.torus,
     "complete": topologies.complete,

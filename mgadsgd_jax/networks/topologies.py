@@ -26,6 +26,22 @@ def star(n: int, *, weights: str = "metropolis") -> Network:
     return _network(f"star:{len(i)}", i, weights, (np.zeros_like(i), i))
 
 
+def tree(n: int, children: int = 2, *, weights: str = "metropolis") -> Network:
+    """A tree that is filled level by level: the parent of node i is ⌊(i − 1)/children⌋."""
+    i, children = _nodes(n), whole("children", children)
+    name = f"tree:{len(i)}" + (f",children={children}" if children != 2 else "")
+    return _network(name, i, weights, (i[1:], i[:-1] // min(children, len(i))))
+
+
+def isolated(n: int, *, weights: str = "metropolis") -> Network:
+    """No links, so W = I and β = 1: the baseline in which each node learns from its own data.
+
+    A method's defaults are then those for β = 0, since there is no gossip to wait for.
+    """
+    i = _nodes(n)
+    return _network(f"isolated:{len(i)}", i, weights, (i, i))
+
+
 def grid(rows: int, cols: int, *, weights: str = "metropolis") -> Network:
     """A rows × cols lattice, numbered row by row."""
     i, shape = _lattice(rows, cols)

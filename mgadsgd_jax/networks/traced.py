@@ -55,6 +55,10 @@ class TracedNetwork(Network):
         return vars(self)["_matrix"]
 
     @property
+    def is_isolated(self) -> bool:
+        return False
+
+    @property
     def sparse(self) -> NoReturn:
         raise InputError(
             "this needs W's edges, which a traced matrix cannot give; build the network outside "

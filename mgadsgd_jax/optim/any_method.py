@@ -14,6 +14,7 @@ from mgadsgd_jax.base.pytrees import Vector, cast_like, static, take, unwrap, ze
 from mgadsgd_jax.base.types import PyTree, Rows, Whole
 from mgadsgd_jax.core.algorithm import AT_THE_START, Keys, iterate
 from mgadsgd_jax.mixers import Mixer
+from mgadsgd_jax.mixers.slots import as_if_unlinked
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.optim import leaves, sharding
 from mgadsgd_jax.optim.settling import ONLY_GRADIENTS, Settled, Settler
@@ -62,7 +63,7 @@ def from_method(
 
     def connected(nodes: Nodes) -> tuple[Settled, Mixer, Keys]:
         settled = settle(nodes.X.tree)
-        recursion, mixer = nodes.connect(settled.recursion)
+        recursion, mixer = nodes.connect(settled.recursion, settled.by_neighbour)
         keys = Keys.of(fold_in(seed[None], 0)[0], network.n)
         own = sharding.placed(nodes.layout, take(keys.nodes, nodes.layout.nodes()), None)
         return settled._replace(recursion=recursion), mixer, keys._replace(nodes=own)
@@ -71,7 +72,7 @@ def from_method(
         """Zeros of the right shapes, if the first update must make them."""
         oracle = Asking(lambda X, draw: zeros_like(X), batch=settled.recursion.batch)
         oracle = oracle.at(keys.nodes, AT_THE_START)
-        variables = settled.recursion.init(_rows(nodes.X), oracle, Idle(mixer))
+        variables = settled.recursion.init(_rows(nodes.X), oracle, Idle(mixer, nodes.layout.rows))
         return zeros_like(variables) if settled.starts_late else variables
 
     def start(nodes: Nodes) -> MethodState:
@@ -122,6 +123,7 @@ class Idle(Mixer):
     """For a first state, where only the shapes of what gossip gives are used."""
 
     inner: Mixer
+    rows: int = static()
 
     def laplacian(self, leaf: jax.Array, round: Whole) -> jax.Array:
         return jnp.zeros_like(leaf)
@@ -131,6 +133,19 @@ class Idle(Mixer):
 
     def self_weights(self) -> jax.Array:
         return self.inner.self_weights()
+
+    @property
+    def slots(self) -> int:
+        return self.inner.slots
+
+    def neighbours(self, V: Rows, *, offset: Whole = 0) -> tuple[Rows, jax.Array]:
+        return as_if_unlinked(V, self.slots)
+
+    def exchange(self, messages: PyTree, *, offset: Whole = 0) -> PyTree:
+        return messages
+
+    def own_weights(self, *, offset: Whole = 0) -> jax.Array:
+        return jnp.ones(self.rows)
 
     def publish(self, V: Rows) -> PyTree:
         return self.inner.publish(V)

@@ -52,6 +52,7 @@ class Settled(NamedTuple):
     recursion: Recursion
     clock: Clock
     starts_late: bool  # `init` takes gradients, gossips or moves x, and so the first update runs it
+    by_neighbour: bool
 
 
 class Settler:
@@ -87,15 +88,19 @@ class Settler:
 
     def _settled(self, problem: Problem) -> Settled:
         recursion, name = self._recursion(problem), self._method.name
-        audit = Audit.of(recursion, problem)
+        audit = Audit.of(recursion, problem, self._network)
         if recursion.batch != "full" and (audit.init.full_gradients or audit.step.full_gradients):
             raise InputError(f"{name} needs exact gradients beside sampled ones, {ONLY_GRADIENTS}")
-        late = any(audit.init) or self._method.definition.centralised or _moves(recursion, problem)
+        late = (
+            any(audit.init)
+            or self._method.definition.centralised
+            or _moves(recursion, problem, self._network)
+        )
         if (changes := self._network.changes) is None:
-            return Settled(recursion, Clock(), late)
+            return Settled(recursion, Clock(), late, audit.by_neighbour)
         counted = None if self._method.definition.built_in else audit
         clock = Clock.endless(name, recursion, counted, changes.period, self._iterations or 0)
-        return Settled(recursion, clock, late)
+        return Settled(recursion, clock, late, audit.by_neighbour)
 
     def _recursion(self, problem: Problem) -> Recursion:
         method = self._method
@@ -123,14 +128,14 @@ def _numbers(recursion: Recursion) -> list[Any]:
     return [recursion.parameters(), *(np.asarray(leaf).tobytes() for leaf in known)]
 
 
-def _moves(recursion: Recursion, problem: Problem) -> bool:
+def _moves(recursion: Recursion, problem: Problem, network: Network) -> bool:
     """Whether the first state's x is something other than the start."""
     n = problem.n
     same: list[bool] = []
 
     def init(X: PyTree) -> None:
         oracle = MarkingOracle(batch=recursion.batch, keys=np.zeros((n, 2), np.uint32))
-        x = recursion.init(wrap(X), oracle, MarkingMixer(n, problem.d)).x
+        x = recursion.init(wrap(X), oracle, MarkingMixer(recursion.network(network), problem.d)).x
         same.extend(a is b for a, b in zip(*map(jax.tree.leaves, (x, X)), strict=True))
 
     jax.eval_shape(init, jax.tree.map(lambda x: x.update(shape=(n, *x.shape)), problem.x0))

@@ -40,10 +40,12 @@ class Nodes(NamedTuple):
         grads = self.layout.with_node_axis(grads)
         return leaves.working(sharding.placed(self.layout, grads, self.trained))
 
-    def connect(self, recursion: AnyRecursion) -> tuple[AnyRecursion, Mixer]:
+    def connect(
+        self, recursion: AnyRecursion, by_neighbour: bool = False
+    ) -> tuple[AnyRecursion, Mixer]:
         """`recursion` with its gossip folded, and its mixer."""
         network = recursion.network(self.network)
-        mixer = self.layout.mixer(network, self.trained)
+        mixer = self.layout.mixer(network, self.trained, by_neighbour)
         depths = [part.rounds for part in jax.tree.leaves(recursion, is_gossip) if is_gossip(part)]
         # On a larger network, whether folding pays depends on the depth.
         if is_small(network) or not any(map(is_traced, depths)):

@@ -65,6 +65,13 @@ class Context:
             )
         return smoothness
 
+    def for_defaults(self) -> "Context":
+        """Where there are no links, no default should wait for gossip."""
+        if not self.network.is_isolated:
+            return self
+        network = dataclasses.replace(self.network, stated_spectrum=(0.0, 0.0))
+        return dataclasses.replace(self, network=network)
+
     def noisy(self, batch: Batch) -> bool:
         """Whether gradients taken with this batch differ from the exact ones."""
         return batch != "full" and self.problem.noisy

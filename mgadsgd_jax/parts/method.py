@@ -83,7 +83,7 @@ class Method:
         }
         its_own = "average" in self.definition.own_options
         average: Any = False if its_own else options.pop("average", False)
-        recursion = self._apply_rule(context, options)
+        recursion = self._apply_rule(context.for_defaults(), options)
         for need in self.definition.declared_needs:
             if need.unmet(context, recursion):
                 why = need.why.format(batch=recursion.batch)

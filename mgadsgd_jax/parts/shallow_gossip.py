@@ -1,6 +1,8 @@
 """The gossip of `damped`: as few rounds as are safe on this network, and what they achieve."""
 
 import math
+from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from mgadsgd_jax.base.types import Real, Whole
 from mgadsgd_jax.mixers import Gossip
 from mgadsgd_jax.mixers.polynomials import least_depth, require_symmetric
 from mgadsgd_jax.networks import Network
-from mgadsgd_jax.networks.changing import Failures, Matchings, Period
+from mgadsgd_jax.networks.changing import Computed, Failures, Matchings, Period
 from mgadsgd_jax.networks.weighting import mixing_matrix
 from mgadsgd_jax.parts.defaults import chebyshev_contraction
 
@@ -22,6 +24,7 @@ WAITS = 8
 # A product of different matrices can rotate the disagreement. At 0.2 that can diverge.
 PERIODIC_CONTRACTION = 0.1
 MOST_OVERSHOOT = 1 / 3  # −λ_min of a round; beyond it, plain gossip is made lazier
+SAMPLED_WAITS, MOST_SAMPLED_ROUNDS = 32, 2**16
 
 
 class Shallow(NamedTuple):
@@ -45,6 +48,11 @@ def shallow_gossip(network: Network, depth: Whole | None = None) -> Shallow:
             return _random(network, depth, up=1, wait=_wait_for_a_partner(network))
         case Period(weights):
             return _periodic(network, depth, weights)
+        case Computed(repeats_after=int(period)) as changes:
+            rounds = islice(changes.typical_rounds(network), period)
+            return _periodic(network, depth, np.array(list(rounds)))
+        case Computed() as changes:
+            return _sampled(network, depth, changes.typical_rounds(network))
     raise InputError("damped knows no safe gossip for such changes; use another method")
 
 
@@ -90,6 +98,27 @@ def _periodic(network: Network, depth: Whole | None, weights: np.ndarray) -> Sha
     if depth is None:
         depth = len(rounds) * _powers_to_reach(rho, PERIODIC_CONTRACTION)
     return _contracting(Gossip(depth, scale=scale), rho ** (depth / len(rounds)))
+
+
+def _sampled(network: Network, depth: Whole | None, rounds: Iterator[np.ndarray]) -> Shallow:
+    """By the longest that it took, in a sample of rounds, to shrink the worst disagreement."""
+    random, (senders, receivers) = np.random.RandomState(0), network.edges.T
+    scale = 1 / (1 + MOST_OVERSHOOT)  # since a round might only swap
+    V, waits = random.standard_normal((network.n, 4)), [0]
+    for weights in islice(rounds, MOST_SAMPLED_ROUNDS):
+        if not waits[-1]:
+            V = V - V.mean(0)
+            V /= np.linalg.norm(V) or 1
+        flows = scale * weights[:, None] * (V[senders] - V[receivers])
+        np.add.at(V, receivers, flows)
+        np.add.at(V, senders, -flows)
+        waits[-1] += 1
+        if np.linalg.norm(V) <= PERIODIC_CONTRACTION:
+            if len(waits) == SAMPLED_WAITS:
+                break
+            waits.append(0)
+    depth = max(waits) if depth is None else depth
+    return _contracting(Gossip(depth, scale=scale), PERIODIC_CONTRACTION ** (depth / max(waits)))
 
 
 def _contracting(gossip: Gossip, rho: Real) -> Shallow:

@@ -65,6 +65,8 @@ _LINES = {
     "pg-extra": (TEAL, "-."),
     "qg-dsgdm": (SKY, "--"),
     "decentlam": (SKY, ":"),
+    "relay-sgd": (INDIGO, ":"),
+    "clipped-gossip": (TEAL, ":"),
     "statistical limit": (BLACK, (0, (6, 2, 1, 2))),
 }
 MARKERS = "os^vDPX<>*"

@@ -142,7 +142,7 @@ def _scale(results: Results, x: str, xs: list[Any]) -> tuple[str, np.ndarray]:
         order = list(dict.fromkeys(xs))
         return "linear", np.array([order.index(value) for value in xs], float)
     places = np.array(xs, float)
-    if names.heading(results, x) == "β":
+    if names.heading(results, x) == "β" and places.max() < 1:
         return "beta", places
     wide = places.max() >= 4 * places.min() or names.heading(results, x) in ("n", "κ")
     return "log" if places.min() > 0 and wide else "linear", places

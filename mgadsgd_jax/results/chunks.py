@@ -33,6 +33,7 @@ def encode(trace: Trace, provenance: dict[str, Any]) -> bytes:
     about = {
         "format_version": FORMAT_VERSION,
         **{name: getattr(trace, name) for name in _DESCRIPTION},
+        "cause": trace.cause,
         **provenance,
         "versions": versions(),
     }
@@ -57,6 +58,7 @@ def decode(content: bytes, name: Any = "a chunk") -> Trace:
             return Trace(
                 **{field: about[field] for field in _DESCRIPTION},
                 **{field: stored[field] for field in (*units, "seeds", "diverged_at")},
+                cause=about.get("cause", ""),
                 metrics=_prefixed(stored, _METRIC),
                 x=stored["x"] if "x" in stored else _prefixed(stored, _LEAF),
             )
@@ -91,7 +93,8 @@ def join(traces: Sequence[Trace], seeds: np.ndarray | None = None) -> Trace:
     if seeds is not None:
         places = places[np.searchsorted(known, seeds)]
     chosen = jax.tree.map(lambda array: array[places], joined)
-    return dataclasses.replace(traces[0], **dict(zip(_BY_SEED, chosen, strict=True)))
+    cause = max((trace.cause for trace in traces), key=bool)
+    return dataclasses.replace(traces[0], cause=cause, **dict(zip(_BY_SEED, chosen, strict=True)))
 
 
 @cache

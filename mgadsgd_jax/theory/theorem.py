@@ -12,6 +12,7 @@ from mgadsgd_jax.problems import Problem
 
 def depth(problem: Problem, network: Network, *, exact: bool = False) -> int:
     """The theorem's R. With `exact` gradients, σ = 0 and the term in Δf/σ² is left out."""
+    network.require_links("the theorem's depth")
     n, s = network.n, math.sqrt(1 - network.beta)
     L, mu = _known(problem, "depth", "L", "mu")
     logarithms = [

@@ -123,6 +123,16 @@ class CountingMixer(PlainMixer):
         self.counts.update(vectors=leaf.ndim > 1)  # push-sum's weight is one number
         return self.matrix @ np.asarray(leaf)
 
+    def neighbours(self, V, *, offset=0):
+        self.take(offset, 1)
+        self.counts.update(vectors=len(jax.tree.leaves(V)))
+        return super().neighbours(V)
+
+    def exchange(self, messages, *, offset=0):
+        self.take(offset, 1)
+        self.counts.update(vectors=sum(leaf.ndim > 2 for leaf in jax.tree.leaves(messages)))
+        return super().exchange(messages)
+
     def mean(self, V):
         self.counts.update(rounds=1, vectors=len(jax.tree.leaves(V)))
         return super().mean(V)
@@ -180,10 +190,10 @@ def plan_of(method, problem, network, iterations):
 
 def walk(method, world, iterations):
     """X after each iteration, and the costs counted by then."""
-    recursion = plan_of(method, world.problem, world.network, iterations).recursion
+    plan = plan_of(method, world.problem, world.network, iterations)
     counts, iterates, costs = Counter(), [], []
-    W = recursion.network(world.network).matrix()
-    mixer = CountingMixer(np.eye(len(W)) - W, counts)
+    recursion, W, slots = plan.recursion, plan.network.matrix(), plan.mixer(Site()).by_neighbour
+    mixer = CountingMixer(np.eye(len(W)) - W, counts, by_neighbour=slots)
     oracle, keys = world.oracle(recursion.batch, counts), keys_of_seed_0(len(W))
     oracle = oracle.replace(regulariser=world.regulariser)
     with jax.disable_jit():

@@ -6,7 +6,7 @@ import pytest
 
 import mgadsgd_jax as mg
 from tests.methods.harness import Rounding
-from tests.methods.transcriptions import communication, finite_sums, local, proximal
+from tests.methods.transcriptions import by_neighbour, communication, finite_sums, local, proximal
 from tests.methods.transcriptions import core as plain
 
 
@@ -63,6 +63,10 @@ TABLE = {
         linear=False,
     ),
     "decentlam": Row(local.decentlam, ({"momentum": 0.7},), linear=False),
+    "relay-sgd": Row(by_neighbour.relay_sgd),
+    "clipped-gossip": Row(
+        by_neighbour.clipped_gossip, ({}, {"tau": 0.3, "momentum": 0.5}), linear=False
+    ),
 }
 
 VARIANTS = [

@@ -61,7 +61,10 @@ def test_defaults_converge_on_heterogeneous_problems(name, graph):
     assert_converges(name, gap)
 
 
-@all_but_some_are_exhaustive("mgadsgd", "damped", "msda", "dsgt")
+# By its authors' rule for τ, two neighbours on a ring that agree stop listening to the others.
+@all_but_some_are_exhaustive(
+    "mgadsgd", "damped", "msda", "dsgt", among=[name for name in TABLE if name != "clipped-gossip"]
+)
 def test_defaults_converge_on_heart_scale(name, heart):
     rounds = 20_000 if is_for_finite_sums(name) else 6_000  # a round of theirs reads one row
     assert_converges(name, relative_gap(name, heart, mg.networks.ring(16), rounds=rounds))

@@ -17,7 +17,7 @@ from mgadsgd_jax.driver import compiling, loop, placement
 from mgadsgd_jax.driver.api import as_key
 from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.driver.known import Known
-from mgadsgd_jax.mixers import fold_all, mixer_for
+from mgadsgd_jax.mixers import fold_all
 from mgadsgd_jax.mixers.fixed import DenseMixer
 from mgadsgd_jax.oracles import Oracle, Site
 from mgadsgd_jax.oracles.linear import LinearOracle
@@ -132,8 +132,8 @@ def test_pytrees_under_jit_and_vmap_give_the_same_iterates(name, dtype):
         return join(jax.lax.scan(step, state, jnp.arange(4, dtype=jnp.int32))[0].x)
 
     with jax.enable_x64(dtype == "float64"):
-        recursion = plan_of(method, world.problem, world.network, 4).recursion
-        mixer = mixer_for(recursion.network(world.network))
+        plan = plan_of(method, world.problem, world.network, 4)
+        recursion, mixer = plan.recursion, plan.mixer(Site())
         oracle = TreeOracle(world.problem.oracle("full", Site()), batch="full")
         starts = np.stack([world.start, -world.start])
         both = jax.jit(jax.vmap(run, (None, None, None, 0)))

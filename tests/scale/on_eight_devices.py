@@ -21,6 +21,7 @@ from mgadsgd_jax.driver import compiling, placement
 from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.parts.budget import Budget
 from tests import samples
+from tests.mixers import by_neighbour
 from tests.optim import every_method
 from tests.scale.traffic import bytes_sent, collectives, links, permutes
 
@@ -229,6 +230,17 @@ def networks_that_change():
         assert copies is None or bytes_sent(text) == copies * job.placement.width * problem.d * 8
 
 
+def each_neighbour_hears_only_its_own_message():
+    arcs = mg.networks.with_failures(mg.networks.directed_exponential(19), 0.3)
+    drawn = mg.networks.from_function(samples.random_links(19), 19)
+    problem = mg.problems.ridge(A, Y, 19, 0.1)
+    for network in (mg.networks.star(19), arcs, drawn):
+        for way in by_neighbour.WAYS:
+            same_as_on_one_device(by_neighbour.method_of(way), problem, network)
+    for method in (mg.methods.dsgd(), mg.methods.damped()):
+        same_as_on_one_device(method, problem, drawn)
+
+
 QUICK = [
     uneven_blocks,
     a_run_keeps_its_data_apart_and_sums_only_for_records,
@@ -239,6 +251,7 @@ COSTLY = [
     partial(only_what_is_needed_is_sent, compare=True),
     a_matching_is_one_permute_for_each_pair,
     networks_that_change,
+    each_neighbour_hears_only_its_own_message,
     every_method_in_an_optax_loop,
     every_method_with_its_nodes_spread,
 ]

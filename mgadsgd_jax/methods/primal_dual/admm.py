@@ -93,7 +93,7 @@ def admm(
 
 def _spectral_product(graph: Graph) -> float:
     """The top eigenvalue of D + A times the least positive one of D − A."""
-    if graph.n == 1:
+    if not graph.edges.size:
         return 1.0
     degrees = graph.degrees()
     least = (1 + degrees.max()) * (1 - weigh(graph, "max-degree", "").lambda_2)

@@ -1,0 +1,1 @@
+"""Methods that treat each neighbour's message by itself."""
