@@ -58,7 +58,7 @@ docs: .venv/dev
 sanitize: .venv/dev
 	MGADSGD_KERNEL=on CXX="g++ -O1 -g -fsanitize=address" ASAN_OPTIONS=detect_leaks=0 \
 	LD_PRELOAD="$$(g++ -print-file-name=libasan.so) $$(g++ -print-file-name=libstdc++.so)" \
-	$(BIN)/python -m pytest --capture=no tests/problems/test_kernel.py tests/problems/test_kernel_arrays.py
+	$(BIN)/python -m pytest --capture=no tests/problems/test_kernel*.py
 
 # The kit's programs, compiled for an A100 that need not be there. Linux only.
 accelerators: .venv/runtime $(BIN)/uv

@@ -73,8 +73,10 @@ def cells() -> list[Cell]:
 def measure(quick: bool, data: Path | None) -> Iterator[Row]:
     speeds = {}
     for cell in cells()[: 2 if quick else None]:
-        speeds[cell] = make.speeds(cell.workload(), quick)["NumPy"]
+        speeds[cell] = make.speeds(workload := cell.workload(), quick)["NumPy"]
         yield f"{', '.join(map(str, cell))}: speed over NumPy", speeds[cell], "≥ 1.5"
+        if speeds[cell] < 1.5 and (cell.problem == "quadratic" or cell.gradients == "exact"):
+            yield from _against_blas(cell, workload)
         jax.clear_caches()
     yield "the median", statistics.median(speeds.values()), "≥ 4"
     if not quick:
@@ -82,6 +84,22 @@ def measure(quick: bool, data: Path | None) -> Iterator[Row]:
         fit = [c for c in cells() if c.problem in PROBLEMS[:3] and c.gradients == "noisy"]
         for cell in [c for c in fit if c.network in ("ring", "dense", "hub")][:WITH_FAMILIES]:
             yield from _families(cell)
+
+
+def _against_blas(cell: Cell, workload: Workload) -> Iterator[Row]:
+    """A whole iteration, against nothing but the products with the data that it needs."""
+    if cell.problem in ("sparse", "softmax", "from_function"):
+        return
+    n, d, iterations = NODES[cell.size], WIDTH[cell.size], make.iterations_in(1, workload.numpy())
+    rows, X = d if cell.problem == "quadratic" else ROWS, np.ones((n, cell.seeds, d))
+    A = dense(n * rows, d).reshape(n, rows, d)
+
+    def products() -> None:
+        for _ in range(iterations):
+            X @ A if cell.problem == "quadratic" else (A @ X.mT).mT @ A
+
+    times = take_turns({"BLAS": products, "kit": partial(workload.kit, iterations)}, 4)
+    yield "  its rate over BLAS's", ratio(times["BLAS"][1:], times["kit"][1:]), "≥ 0.7"
 
 
 def _families(cell: Cell) -> Iterator[Row]:

@@ -6,12 +6,13 @@ printed and lowered forms leave large constants out. So the trace itself is read
 
 import dataclasses
 import enum
+import functools
 import hashlib
 import inspect
 import re
 import weakref
-from collections.abc import Callable, Hashable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, MutableMapping
+from typing import Any, ClassVar
 
 import jax
 import numpy as np
@@ -76,19 +77,20 @@ class Reader:
         return self._total.hexdigest()[:20]
 
     def read(self, value: Any) -> None:
-        if isinstance(value, Jaxpr | ClosedJaxpr):
-            self._program(value)
-        elif is_traced(value) or isinstance(value, jax.Ref):
-            self.opaque.append(object())
-        elif isinstance(value, (*_PLAIN, enum.Enum, np.dtype, type)):
+        if isinstance(value, (*_PLAIN, enum.Enum, np.dtype, type)):
             self._note(value)
+        elif isinstance(value, Jaxpr | ClosedJaxpr):
+            self.read(list(getattr(value, "consts", ())))
+            skeleton, loose = _Skeleton.of(getattr(value, "jaxpr", None) or value)
+            self._note(skeleton)
+            for each in loose:
+                self._read_loose(each)
+        elif is_traced(value) or isinstance(value, jax.Ref):
+            self._read_loose(value)
         elif inspect.isfunction(value) and is_built_in(value) and not value.__closure__:
             self._note(value.__module__, value.__qualname__)
         elif hasattr(value, "__array__"):
-            if type(value).__name__ == "TypedNdArray" and value.dtype.name in _NARROWED:
-                self._copies.append(value)
-            with jax.ensure_compile_time_eval():
-                self._note(digest([jax.random.key_data(value) if is_key(value) else value]))
+            self._read_loose(value)
         elif (parts := _parts(value)) is not None:
             self._note(type(value).__name__, len(parts))
             for part in parts:
@@ -96,21 +98,55 @@ class Reader:
         elif not callable(value) and type(value).__module__.startswith("jax"):
             self._note(re.sub(r" at 0x[0-9a-f]+", "", repr(value)))
         else:
-            self.opaque.append(value if _has_hash(value) else object())
+            self._read_loose(value)
 
-    def _program(self, program: Any) -> None:
-        jaxpr = getattr(program, "jaxpr", program)
+    def _read_loose(self, value: Any) -> None:
+        """Something that can change while a program that holds it stays the same object."""
+        if is_traced(value) or isinstance(value, jax.Ref):
+            self.opaque.append(object())
+        elif not hasattr(value, "__array__"):
+            self.opaque.append(value if _has_hash(value) else object())
+        else:
+            if type(value).__name__ == "TypedNdArray" and value.dtype.name in _NARROWED:
+                self._copies.append(value)
+            with jax.ensure_compile_time_eval():
+                self._note(digest([jax.random.key_data(value) if is_key(value) else value]))
+
+    def _note(self, *facts: object) -> None:
+        self._total.update(repr(facts).encode())
+
+
+class _Skeleton(Reader):
+    """All of a program that cannot change. JAX reuses its own functions' programs, and so this."""
+
+    _known: ClassVar[MutableMapping[Jaxpr, tuple[str, list[Any]]]] = weakref.WeakKeyDictionary()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._loose: list[Any] = []
+
+    @classmethod
+    def of(cls, jaxpr: Any) -> tuple[str, list[Any]]:
+        if jaxpr not in cls._known:
+            (reader := cls())._program(jaxpr)
+            cls._known[jaxpr] = reader.digest(), reader._loose
+        return cls._known[jaxpr]
+
+    def _read_loose(self, value: Any) -> None:
+        self._note(len(self._loose))
+        self._loose.append(value)
+
+    def _program(self, jaxpr: Any) -> None:
         numbers: dict[object, int] = {}
 
         def name(variables: list[Any]) -> None:
             for each in variables:
-                self._note(each.aval, numbers.setdefault(id(each), len(numbers)))
+                self._note(_described(each.aval), numbers.setdefault(id(each), len(numbers)))
                 if isinstance(each, Literal):
                     del numbers[id(each)]
                     self.read(each.val)
             self._note()
 
-        self.read(list(getattr(program, "consts", ())))
         name([*jaxpr.constvars, *jaxpr.invars])
         for equation in jaxpr.eqns:
             self._note(equation.primitive.name)
@@ -121,7 +157,7 @@ class Reader:
     def _parameters(self, equation: JaxprEqn) -> None:
         kind, parameters = equation.primitive.name, dict(equation.params)
         if kind == "ffi_call":
-            self.opaque.append(parameters["target_name"])
+            self._read_loose(parameters["target_name"])
         if inner_programs(equation) and kind != "custom_vmap_call":
             # Beside a body, a function is a rule for derivatives, which have been taken by now.
             parameters = {k: v for k, v in parameters.items() if not _is_rule(v) and k != "name"}
@@ -129,8 +165,8 @@ class Reader:
             parameters["impl"] = getattr(parameters["impl"], "name", parameters["impl"])
         self.read(parameters)
 
-    def _note(self, *facts: object) -> None:
-        self._total.update(repr(facts).encode())
+
+_described = functools.lru_cache(maxsize=1024)(repr)
 
 
 def _has_hash(value: object) -> bool:

@@ -31,17 +31,22 @@ class Failing(Struct):
     ends: Array  # 2 × edges
     weights: Array
     losses: Array  # a chance for each, in units of 2⁻³²
-    burst: Whole
+    burst: Whole | None  # None for 1
 
     def draws(self, key: jax.Array) -> jax.Array:
         return keys.fold_in(key, jnp.arange(len(self.losses)))
 
     def __call__(self, own_keys: Array, round: Whole) -> jax.Array:
-        round, burst = (jnp.asarray(number).astype(np.uint32) for number in (round, self.burst))
-        phase = (own_keys[:, 0] >> 1) % burst  # or all would change at once
-        up = keys.fold_in(own_keys, (round + phase) // burst)[:, 0] >= self.losses
+        turn = jnp.asarray(round).astype(np.uint32)
+        if self.burst is not None:
+            burst = jnp.asarray(self.burst).astype(np.uint32)
+            turn = (turn + (own_keys[:, 0] >> 1) % burst) // burst  # or all would change at once
+        up = self.folded(own_keys, turn)[:, 0] >= self.losses
         links, nodes = jnp.split(jax.lax.optimization_barrier(up), [len(self.weights)])
         return jnp.where(links & take(nodes, self.ends).all(0), self.weights, 0)
+
+    def folded(self, own_keys: Array, turn: jax.Array) -> jax.Array:
+        return keys.fold_in(own_keys, turn)
 
 
 class Matching(Struct):
@@ -197,7 +202,9 @@ def edge_weights(network: Network) -> EdgeWeights:
         weights = weights_on(network.edges, network.sparse)
         losses = np.repeat([changes.links, changes.nodes], [len(weights), network.n])
         burst = min(changes.burst, 2**31 - 1)  # which outlasts any run
-        return Failing(ends, weights, (losses * 2**32).astype(np.uint32), burst)
+        return Failing(
+            ends, weights, (losses * 2**32).astype(np.uint32), burst if burst > 1 else None
+        )
     if isinstance(changes, Matchings):
         return Matching(ends, 0.5, network.n)
     if isinstance(changes, OnePeer):

@@ -1,4 +1,4 @@
-"""A round of gossip on the CPU kernel."""
+"""Gossip on the CPU kernel."""
 
 from functools import partial
 from typing import Any, Self
@@ -7,13 +7,15 @@ import jax
 import numpy as np
 
 from mgadsgd_jax.base.pytrees import holds_tracer, static
-from mgadsgd_jax.base.types import Real, Rows, Whole
+from mgadsgd_jax.base.types import Array, Real, Rows, Whole
 from mgadsgd_jax.mixers.base import Mixer
+from mgadsgd_jax.mixers.changing import Failing
 from mgadsgd_jax.mixers.directed import PushMixer
 from mgadsgd_jax.mixers.fixed import DenseMixer, ListMixer, PlainMixer, SparseMixer
 from mgadsgd_jax.mixers.neighbours import Links, Neighbours
 from mgadsgd_jax.mixers.polynomials import Gossip
-from mgadsgd_jax.oracles.native.dispatch import call, either
+from mgadsgd_jax.oracles.native.dispatch import call, either, stored
+from mgadsgd_jax.oracles.native.draws import folded_keys
 
 BY_LISTS, BY_MATRIX = (ListMixer, SparseMixer), (DenseMixer, PlainMixer, PushMixer)
 LEAST_DEGREE = 5
@@ -47,15 +49,32 @@ class NativeMixer(Mixer):
         return self.inner.self_weights()
 
 
+class StoringMixer(ListMixer):
+    """XLA gathers a few neighbours well, but would compute each row anew for each of them."""
+
+    def __call__(self, V: Rows, gossip: Gossip | None = None, *, offset: Whole = 0) -> Rows:
+        return super().__call__(V if gossip else jax.tree.map(stored, V), gossip, offset=offset)
+
+
+class NativeFailing(Failing):
+    def folded(self, own_keys: Array, turn: jax.Array) -> jax.Array:
+        return super().folded(own_keys, turn) if turn.ndim else folded_keys(own_keys, turn)
+
+
 def on_the_kernel(mixer: Mixer, cores: int) -> Mixer:
-    """With each part that gossips within one device on the kernel, where that is faster."""
+    """With each part that works within one device on the kernel, where that is faster."""
 
     def is_part(node: object) -> bool:
-        return type(node) in (*BY_LISTS, *BY_MATRIX)
+        return type(node) in (*BY_LISTS, *BY_MATRIX, Failing)
 
-    def fastest(part: Any) -> Mixer:
-        if not is_part(part) or holds_tracer(part) or not _pays(part):
+    def fastest(part: Any) -> Any:
+        if isinstance(part, Failing):
+            return NativeFailing(**vars(part))
+        if not is_part(part) or holds_tracer(part):
             return part
+        if not _pays(part):
+            is_list = isinstance(part, ListMixer)
+            return StoringMixer(part.lists, most_rounds=part.most_rounds) if is_list else part
         lists = part.lists if isinstance(part, ListMixer) else _lists_of(part)
         return NativeMixer(part, lists, cores, most_rounds=part.most_rounds)
 

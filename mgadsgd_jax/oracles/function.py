@@ -52,8 +52,12 @@ class FunctionMeter(Meter):
     def __call__(self, x: PyTree) -> dict[str, jax.Array]:
         function = self.function
 
-        def objective(x: PyTree) -> jax.Array:
-            each = jax.vmap(function.mean, (None, 0, 0, None))
-            return each(x, function.nodes, function.fixed_keys(), self.samples).mean()
+        def of_node(node: Array, words: Array) -> PyTree:
+            return jax.value_and_grad(function.mean)(x, node, words, self.samples)
 
-        return records_of(*jax.value_and_grad(objective)(x), self.f_star)
+        each = self.at_each_node(of_node, function.nodes, function.fixed_keys())
+        loss, gradient = jax.tree.map(lambda leaf: leaf.mean(0), each)
+        return records_of(loss, gradient, self.f_star)
+
+    def at_each_node(self, one: Callable[..., PyTree], *by_node: Array) -> PyTree:
+        return jax.vmap(one)(*by_node)

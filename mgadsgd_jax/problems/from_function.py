@@ -9,12 +9,17 @@ from mgadsgd_jax.base.errors import InputError, whole
 from mgadsgd_jax.base.programs import trace
 from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.base.types import PyTree
-from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site
+from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site, native
 from mgadsgd_jax.oracles.function import (
     ExactFunctionOracle,
     Function,
     FunctionMeter,
     FunctionOracle,
+)
+from mgadsgd_jax.oracles.native.autodiff import (
+    NativeExactFunctionOracle,
+    NativeFunctionMeter,
+    NativeFunctionOracle,
 )
 from mgadsgd_jax.problems.base import Problem
 from mgadsgd_jax.problems.checks import checked_constants, checked_minimiser, copied_arrays
@@ -81,9 +86,12 @@ class FunctionProblem(Problem):
         return jax.tree.map(frozen, self._function.x0)
 
     def oracle(self, batch: Batch, site: Site) -> Oracle:
-        if not self.noisy:
-            return ExactFunctionOracle(self._function, batch="full")
-        return FunctionOracle(self._function, batch=batch)
+        fast = native.serves(site)
+        if self.noisy:
+            return (NativeFunctionOracle if fast else FunctionOracle)(self._function, batch=batch)
+        kind = NativeExactFunctionOracle if fast else ExactFunctionOracle
+        return kind(self._function, batch="full")
 
     def meter(self, site: Site) -> Meter:
-        return FunctionMeter(self._function, self.f_star, ESTIMATE_SAMPLES if self.noisy else 1)
+        kind = NativeFunctionMeter if native.serves(site) else FunctionMeter
+        return kind(self._function, self.f_star, ESTIMATE_SAMPLES if self.noisy else 1)

@@ -87,8 +87,8 @@ def clipped_gossip(
 
     Args:
         tau: τ. Left out, each node takes its second largest distance to a neighbour in that round,
-            which guards against one bad neighbour. Where the nodes' data differ, that leaves a bias,
-            and on a ring a large one: two nodes that agree stop listening to the others.
+            which guards against one bad neighbour. Where the nodes' data differ, that leaves a
+            bias. On a ring it is large, since two nodes that agree stop listening to the others.
     """
     if stepsize is None:
         stepsize = decaying(context, batch, 1 / context.L)

@@ -1,8 +1,9 @@
-// The calls on plain arrays: random numbers, a quadratic's products, a round of gossip, copying
-// rows, and top-k. Those on real numbers are structs, whose `run` takes their type.
+// The calls on plain arrays: random numbers, functions, a quadratic's products, a round of gossip,
+// copying rows, and top-k. Those on real numbers are structs, whose `run` takes their type.
 #pragma once
 
 #include "draws.h"
+#include "functions.h"
 #include "gossip.h"
 #include "largest.h"
 #include "operands.h"
@@ -21,6 +22,28 @@ inline void fold_in(const Buffer& keys, const Buffer& number, const Buffer& resu
   const int64_t together = k.shared && key.separate ? lanes.count : 1;
   for (int64_t lane = 0; lane < lanes.count; lane += together)
     fold_into(key[lane], together * n, *k[lane], folded[lane]);
+}
+
+inline void blocks(const Buffer& keys, const Buffer& result) {
+  const Lanes lanes(result, 2);
+  const int64_t count = from_end(result, 1);
+  const Operand<const uint32_t> key("keys", keys, lanes, {2});
+  const Operand<uint32_t> drawn("result", result, lanes, {2, count});
+  require(key.separate && count <= UINT32_MAX, "keys");
+  if (lanes.count) draw_blocks(key[0], lanes.count, count, drawn[0]);
+}
+
+inline void function_of(const Buffer& X, const Buffer& result, int64_t which) {
+  constexpr int64_t kPiece = 64;  // a rare number makes its whole piece be looked through
+  const Lanes lanes(result, 0);
+  const Operand<const double> x("numbers", X, lanes, {});
+  const Operand<double> y("result", result, lanes, {});
+  require(x.separate && kExp <= which && which <= kInverseErf, "function");
+  if (!lanes.count) return;
+  const double* from = x[0];
+  double* to = y[0];
+  for (int64_t i = 0; i < lanes.count; i += kPiece)
+    evaluate(Function(which), from + i, to + i, std::min(kPiece, lanes.count - i));
 }
 
 struct Gaussians {

@@ -1,20 +1,49 @@
-"""Minibatches for a loss of the user's, copied out by the kernel. XLA copies number by number."""
+"""The oracles of a loss or a function of the user's, helped by the kernel."""
+
+from collections.abc import Callable
 
 import jax
 import numpy as np
 
-from mgadsgd_jax.base.pytrees import take
+from mgadsgd_jax.base.pytrees import entries, take
+from mgadsgd_jax.base.types import Array, PyTree
 from mgadsgd_jax.oracles.autodiff import AutodiffOracle
+from mgadsgd_jax.oracles.function import ExactFunctionOracle, FunctionMeter, FunctionOracle
 from mgadsgd_jax.oracles.native.dispatch import call, either
 from mgadsgd_jax.oracles.native.draws import NativeKeys
+from mgadsgd_jax.oracles.native.users_code import with_the_kernel
 from mgadsgd_jax.oracles.training import TrainingOracle
 
-LEAST_COPIED_ROW = 4
+CACHED_ENTRIES = 2**15
 
 
-class NativeAutodiffOracle(NativeKeys, AutodiffOracle):
+class Replaying(NativeKeys):
+    def exact(self, X: PyTree) -> PyTree:
+        return with_the_kernel(super().exact, X)
+
+    def sampled(self, X: PyTree, keys: jax.Array) -> PyTree:
+        return with_the_kernel(super().sampled, X, keys)
+
+
+class NativeFunctionOracle(Replaying, FunctionOracle):
+    pass
+
+
+class NativeExactFunctionOracle(Replaying, ExactFunctionOracle):
+    pass
+
+
+class NativeFunctionMeter(FunctionMeter):
+    def at_each_node(self, one: Callable[..., PyTree], *by_node: Array) -> PyTree:
+        """A few at a time, so that their samples stay in the cache."""
+        together = max(CACHED_ENTRIES // (self.samples * entries(self.function.x0)), 1)
+        return jax.lax.map(lambda own: with_the_kernel(one, *own), by_node, batch_size=together)
+
+
+class NativeAutodiffOracle(Replaying, AutodiffOracle):
     def copied(self, table: jax.Array, places: jax.Array) -> jax.Array:
-        if table.size < LEAST_COPIED_ROW * len(table) or table.dtype.kind not in "biuf":
+        """XLA copies number by number."""
+        if not table.size or table.dtype.kind not in "biuf":
             return take(table, places)
         return either(_copied, take)(table, places.astype(np.uint32))
 

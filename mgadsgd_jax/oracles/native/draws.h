@@ -105,6 +105,26 @@ inline void fold_into(const uint32_t* keys, int64_t count, uint32_t number, uint
   }
 }
 
+// The first `count` blocks of each key: all the first words, and then all the second.
+inline void draw_blocks(const uint32_t* keys, int64_t n, int64_t count, uint32_t* drawn) {
+  Generator generator;
+  for (int64_t first = 0, key = 0, counter = 0; first < n * count; first += generator.size) {
+    const int64_t wanted = std::min<int64_t>(n * count - first, Generator::kRoom);
+    for (generator.size = 0; generator.size < wanted;) {
+      counter += generator.add(keys + 2 * key, counter,
+                               std::min(count - counter, wanted - generator.size));
+      if (counter == count) ++key, counter = 0;
+    }
+    generator.run();
+    int64_t owner = first / count, place = first % count;
+    for (int64_t i = 0, run; i < wanted; i += run, ++owner, place = 0) {
+      run = std::min(wanted - i, count - place);
+      std::copy_n(generator.x0 + i, run, drawn + 2 * owner * count + place);
+      std::copy_n(generator.x1 + i, run, drawn + (2 * owner + 1) * count + place);
+    }
+  }
+}
+
 template <class T, class V, size_t size>
 inline V polynomial(const double (&coefficients)[size], V x) {
   V total = T(coefficients[0]) - V{};

@@ -16,9 +16,11 @@ class NativeKeys(Oracle):
     """An oracle whose keys for an iteration come from the kernel."""
 
     def at(self, node_keys: Array, k: Whole) -> Self:
-        return self.replace(
-            keys=either(_folded, plain.fold_in)(node_keys, jnp.asarray(k, np.uint32))
-        )
+        return self.replace(keys=folded_keys(node_keys, k))
+
+
+def folded_keys(keys: Array, number: Whole) -> jax.Array:
+    return either(_folded, plain.fold_in)(keys, jnp.asarray(number, np.uint32))
 
 
 def _folded(keys: jax.Array, number: jax.Array) -> jax.Array:
