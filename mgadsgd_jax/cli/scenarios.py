@@ -80,9 +80,9 @@ class Scenarios:
             choose("loss", loss, LOSSES)
         dataset = self._dataset(data, reading, loss == "softmax" and not is_file)
         if dataset.owners is not None:
-            if "split" in options:
+            if "split" in options and "owner" in dict(reading):
                 raise InputError("owner and split both say where rows go; give one of them")
-            options["split"] = dataset.owners
+            options.setdefault("split", dataset.owners)
         elif not is_file:
             options.setdefault("split", "contiguous")  # the digits come sorted by digit
         options["seed"] = options.pop("split_seed", 0)

@@ -17,6 +17,7 @@ from mgadsgd_jax.formats.tables.options import Options
 from mgadsgd_jax.formats.tables.table import Reading
 
 _LARGE_FEATURE = 100.0
+_LABEL_NAMES = ("label", "labels", "target", "class")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +29,7 @@ class Dataset:
             CSR array if the data is wide and mostly zero.
         labels: The label of each row, as the source gave it: float64 numbers or strings.
         owners: The node that holds each row, as integers or strings. It is None unless the
-            option `owner` was given.
+            option `owner` was given, or the file is LEAF's.
         description: One line that says what was read, skipped and changed.
         recipe: How this set was read and scaled. `load(..., like=this)` uses it for a test set.
         held_out: Whether this is a test set, which was loaded with `like`.
@@ -96,6 +97,8 @@ def finish(
     description = f"{name}: {'; '.join(parts)}"
     log = logging.getLogger("mgadsgd_jax")
     log.info("%s", description)
+    if options.label is None and not training and (doubt := _other_label(reading, recipe.classes)):
+        log.warning("%s: %s", name, doubt)
     values = entries(reading.features)
     largest = max(values.max(initial=0), -values.min(initial=0))
     if largest >= _LARGE_FEATURE and not (options.standardize or options.unit_rows):
@@ -127,6 +130,32 @@ def _classes(labels: np.ndarray) -> np.ndarray | None:
         return values
     few = len(values) <= np.clip(len(labels) / 5, 10, 100)
     return values if few and np.all(values == np.round(values)) else None
+
+
+def _other_label(reading: Reading, classes: np.ndarray | None) -> str | None:
+    """Say so if another column looks more like the label than the last one, which was taken."""
+    columns = reading.schema.columns if reading.schema else []
+    label = next((c for c in columns if c.role == "label" and c.position), None)
+    if label is None or label.name.lower() in (*_LABEL_NAMES, "y"):
+        return None
+    inputs = [c for c in columns if c.role == "feature"]
+    likely = [c for c in inputs if c.name.lower() in _LABEL_NAMES]
+    if not likely and inputs[0].kind == "numbers":
+        first = store(reading.features[:, :1], dense=True).ravel()
+        own = _classes(first)
+        grouped = own is not None and 2 <= len(own) <= len(first) / 2 and not (own % 1).any()
+        # The corner pixel of images is nearly constant, and 0/1 features have no −1.
+        counts = np.unique(reading.labels, return_counts=True)[1]
+        flat = len(counts) != 2 and counts.max() > 0.9 * len(first)
+        signs = set(first) == {-1, 1} and -1 not in reading.labels.tolist()
+        signs = signs and len(inputs) > 1 and not (reading.features[:, 1:] < 0).sum()
+        likely = inputs[:1] if grouped and (classes is None or flat or signs) else []
+    if not likely:
+        return None
+    return (
+        f"{label} was taken as the label, but {likely[0]} looks like one; pass "
+        f"{spell('label', likely[0].position)} if it is, or {spell('label', label.position)} if not"
+    )
 
 
 def _label_facts(labels: np.ndarray, classes: np.ndarray | None) -> dict[str, Any]:

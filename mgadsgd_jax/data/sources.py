@@ -38,8 +38,8 @@ def load(
     Args:
         source: A file's path, a DataFrame, a NumPy matrix, a `(features, labels)` tuple, or
             `"digits"` for the built-in data set. A file may be LIBSVM text, a text table such as
-            CSV, or an xlsx, ARFF, Parquet, MATLAB, npz or npy file. It may be compressed with
-            gzip, bzip2 or xz.
+            CSV, or an xlsx, ARFF, Parquet, MATLAB, npz, npy, IDX (MNIST) or LEAF JSON file. It may
+            be compressed with gzip, bzip2 or xz. Load any other format yourself, and pass arrays.
         like: A training set that was loaded earlier. The source is then read as its test set,
             with the same options, columns, categories, classes and scaling.
         **options: Choices that the content cannot settle. `label`, `owner`, `ignore`,

@@ -1,10 +1,9 @@
-"""Files of arrays: NumPy's .npy and .npz, never unpickled, and MATLAB's versions 5 to 7."""
+"""Files of arrays: .npy and .npz, never unpickled, MATLAB's versions 5 to 7, and MNIST's IDX."""
 
 import io
 import pickle
 import subprocess
 import sys
-import zipfile
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,12 +11,14 @@ import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.formats.faults import damaged, naming, quote
+from mgadsgd_jax.formats.packing import open_zip
 
 # One wrong byte can crash SciPy's reader, so it gets a process of its own.
 _MATLAB_READER = """
 import io, pickle, sys, scipy.io
 pickle.dump(scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read())), sys.stdout.buffer)
 """
+_IDX_TYPES = {8: "u1", 9: "i1", 11: ">i2", 12: ">i4", 13: ">f4", 14: ">f8"}
 
 
 def load_npy(raw: bytes) -> np.ndarray:
@@ -31,15 +32,29 @@ def load_npy(raw: bytes) -> np.ndarray:
     return array
 
 
-def load_npz(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
-    arrays = {}
+def load_npz(raw: bytes) -> dict[str, Any]:
+    """Return the arrays by name, or the one matrix of `scipy.sparse.save_npz`."""
+    from scipy import sparse
+
+    archive, arrays = open_zip(raw), {}
     for member in (each for each in archive.infolist() if each.filename.endswith(".npy")):
         key = member.filename.removesuffix(".npy")
         with naming(f"array {quote(key)}"), damaged(".npz"), archive.open(member) as stream:
             arrays[key] = load_npy(stream.read(member.file_size))
     if not arrays:
         raise InputError("it is a zip archive with no NumPy array in it; unpack it first")
-    return arrays
+    if not {"format", "shape", "data"} <= arrays.keys():
+        return arrays
+    with damaged("sparse .npz"):
+        if hasattr(matrix := sparse.load_npz(io.BytesIO(raw)), "check_format"):
+            matrix.check_format(full_check=True)  # SciPy trusts the indices
+    return {"matrix": matrix}
+
+
+def load_idx(raw: bytes) -> np.ndarray:
+    with damaged("IDX"):
+        shape = np.frombuffer(raw, ">u4", count=raw[3], offset=4)
+        return np.frombuffer(raw, _IDX_TYPES[raw[2]], offset=4 + shape.nbytes).reshape(shape)
 
 
 def load_mat(raw: bytes) -> dict[str, Any]:
@@ -63,7 +78,7 @@ def _is_unicode(flat: np.ndarray) -> bool:
 def _arrays(key: str, value: Any) -> Iterator[tuple[str, Any]]:
     if hasattr(value, "tocsc"):  # the kind of sparse matrix depends on SciPy's version
         (value := value.tocsc()).check_format(full_check=True)  # SciPy trusts the indices
-        yield key, value.toarray() if value.shape[1] == 1 else value
+        yield from _arrays(key, value.toarray()) if 1 in value.shape else [(key, value)]
     elif not isinstance(value, np.ndarray) or key.startswith("__"):
         return
     elif value.dtype.names and value.size == 1:

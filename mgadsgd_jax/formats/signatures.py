@@ -5,6 +5,7 @@ import re
 MATLAB, PARQUET, NPY, ZIP = "a MATLAB file", "a Parquet file", "a .npy file", "a zip archive"
 GRAPHML, GML, PAJEK = "a GraphML graph", "a GML graph", "a Pajek graph"
 DIMACS, MARKET, ARFF = "a DIMACS graph", "a Matrix Market file", "an ARFF file"
+NPZ, IDX, JSON = "an .npz file", "an IDX file", "JSON"
 GRAPHS = (GRAPHML, GML, PAJEK, DIMACS, MARKET)
 
 # Some collections write the banner with one percent sign.
@@ -13,7 +14,9 @@ MARKET_BANNER = re.compile(r"\A\s*%%? ?MatrixMarket\b(.*)", re.IGNORECASE)
 _BINARY = {
     NPY: rb"\x93NUMPY",
     "an OpenDocument file": rb"(?s)PK\x03\x04.{26}mimetype",
+    NPZ: rb"(?s)PK\x03\x04.{26}[^\0]{1,255}?\.npy",
     ZIP: rb"PK\x03\x04|PK\x05\x06",
+    IDX: rb"\0\0[\x08\x09\x0b-\x0e][\x01-\x04]",
     PARQUET: rb"PAR1\x15",
     "an HDF5 file (in MATLAB, save with -v7)": rb"\x89HDF|MATLAB 7\.3",
     MATLAB: rb"MATLAB \d\.\d MAT",
@@ -27,12 +30,12 @@ _BINARY = {
 _TEXT = {
     GRAPHML: r"\A<(?:[?!][\s\S]*?<)?(?:\w+:)?graphml[\s>]",
     GML: r"(?im)^[ \t]*graph\s*\[\s*(?:\]|\w+(?!\w|\s*=))",
-    PAJEK: r"(?i)\A\*(?:vertices|network)\b",
+    PAJEK: r"(?i)\A\*(?:vertices|network|description)\b",
     DIMACS: r"\A(?:c.*\n\s*+)*p[ \t]+(?:edges?|col|sp|max|min|asn|tw|td|ds|cep)[ \t]+\d+[ \t]+\d+",
     ARFF: r"(?im)^[ \t]*@(?:relation|attribute)\s",
     "a web page, or XML other than GraphML": r"(?i)\A(?:<[?!a-z][^>\s=]*[\s=][^>]*>|<html)",
     "Graphviz DOT": r"(?i)\A(?:strict\s+)?(?:di)?graph\b[^\n{]*+\s*\{",
-    "JSON": r"\A(?:\{\s*\"|\[\s*[\[{])",
+    JSON: r"\A(?:\{\s*\"|\[\s*[\[{])",
     "a multi-line adjacency list": r"(?m)\A[^\n{]+\W\d+\n(?:\([^{]*?\)|[^\s,;]+)\W\{(?:'.*)?\}$",
 }
 _HEAD = 1 << 16

@@ -36,7 +36,8 @@ def load(
 
     Args:
         path: An edge list, an edge index, neighbour lists, a matrix, or a METIS, DIMACS, Pajek,
-            GraphML, GML or Matrix Market file. It may be compressed with gzip, bzip2 or xz.
+            GraphML, GML or Matrix Market file. A matrix may also be an npy, npz or MATLAB file.
+            Any may be compressed with gzip, bzip2 or xz.
         weights: The rule that gives each edge its weight: "metropolis", "lazy-metropolis",
             "max-degree" or "best-constant". A mixing matrix keeps its own weights.
         largest_component: If the graph is disconnected, keep its largest connected part instead
@@ -106,18 +107,18 @@ def _mixing(matrix: "csr_array", name: str, options: Options) -> Network:
         raise InputError(
             f"a mixing matrix has its own weights; leave out weights (--weights), or {AS_ADJACENCY}"
         )
-    remedy = f"correct it, or {AS_ADJACENCY}"
+    remedy, tolerance = f"correct it, or {AS_ADJACENCY}", matrices.saved_tolerance(matrix)
     if options.directed:
-        return directed_matrices.from_entries(matrix, name, remedy, matrices.TOLERANCE)
-    network = matrices.from_entries(matrix, name, remedy)
+        return directed_matrices.from_entries(matrix, name, remedy, tolerance)
+    network = matrices.from_entries(matrix, name, remedy, (), tolerance)
     graph = Graph(network.n, network.edges)
     if not (kept := graph.in_largest_component()).all():
         if not options.largest_component:
             return network
         notes = graph.largest_component().notes
-        network = matrices.from_entries(matrix[kept][:, kept], name, remedy, notes)
+        network = matrices.from_entries(matrix[kept][:, kept], name, remedy, notes, tolerance)
     try:
-        matrices.require_mixing(network)
+        matrices.require_mixing(network, tolerance)
     except InputError as error:
         raise InputError(f"{error}, or {AS_ADJACENCY}") from None
     return network

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 # Wide enough for float32, and for the six digits that C's printf writes by default.
 TOLERANCE = 1e-5
+MOST_ROUNDING = 0.05  # of a sum; past it, too little is left of the matrix that was saved
 LAZY_REMEDY = "give nodes weight on themselves, as (I + W)/2 does"
 
 
@@ -93,11 +94,32 @@ def square(W: Any) -> "csr_array":
     return matrix
 
 
-def from_entries(W: "csr_array", name: str, remedy: str, notes: tuple[str, ...] = ()) -> Network:
+@np.errstate(all="ignore")
+def saved_tolerance(W: "csr_array") -> float:
+    """How far from 1 W's sums may be, if 3 to 6 decimals or significant digits were saved."""
+    errors = [np.abs(W.sum(axis=axis) - 1) for axis in (0, 1)]
+    if min(error.max() for error in errors) <= TOLERANCE:
+        return TOLERANCE
+    leading = 10 ** (np.floor(np.log10(np.abs(W.data))) + 1)
+    for unit in (scale / 10**digits for digits in range(3, 7) for scale in (1, leading)):
+        if np.allclose(np.round(W.data / unit) * unit, W.data, rtol=2e-7, atol=0):  # as in float32
+            (slack := W.copy()).data[:] = unit / 2
+            fits = [e.max() for axis, e in enumerate(errors) if (e <= slack.sum(axis) + 1e-7).all()]
+            return min(float(max(fits, default=0)) + TOLERANCE, MOST_ROUNDING)
+    return TOLERANCE
+
+
+def from_entries(
+    W: "csr_array",
+    name: str,
+    remedy: str,
+    notes: tuple[str, ...] = (),
+    tolerance: float = TOLERANCE,
+) -> Network:
     """Check that W is symmetric and doubly stochastic, and make it so to the last digit."""
     from scipy.sparse import triu
 
-    if flaw := _flaw(W):
+    if flaw := _flaw(W, tolerance):
         raise InputError(f"the matrix is {flaw}; {remedy}")
     upper = triu((W + W.T) / 2, k=1, format="coo")
     kept = upper.data > 0
@@ -108,13 +130,14 @@ def from_entries(W: "csr_array", name: str, remedy: str, notes: tuple[str, ...] 
     mended = mixing_matrix(graph, values / fullest if fullest > 1 + 1e-15 else values)
     change = abs(mended - W).max()
     if change > 1e-12:
-        notes = (*notes, f"mended rounding errors of up to {change:.0e}")
+        purpose = ", so that its rows sum to 1" * (tolerance > TOLERANCE)
+        notes = (*notes, f"mended rounding errors of up to {change:.0e}{purpose}")
     return Network(mended, name, describe(Graph(graph.n, edges, notes), "weights as given"))
 
 
-def require_mixing(network: Network) -> None:
+def require_mixing(network: Network, tolerance: float = TOLERANCE) -> None:
     """Refuse β = 1 on a connected graph, without the cost of a large matrix's spectrum."""
-    if network.sparse.diagonal().max() <= TOLERANCE and _is_bipartite(network):
+    if network.sparse.diagonal().max() <= tolerance and _is_bipartite(network):
         raise InputError(
             "the matrix has beta = 1: values swing between two halves of the nodes for ever "
             f"(an eigenvalue is -1); {LAZY_REMEDY}"
@@ -131,7 +154,7 @@ def _is_bipartite(network: Network) -> bool:
     return bool((side[:, 0] != side[:, 1]).all())
 
 
-def _flaw(W: "csr_array") -> str | None:
+def _flaw(W: "csr_array", tolerance: float) -> str | None:
     if W.min() < -1e-12:
         i, j = divmod(int(W.argmin()), W.shape[0])
         return f"not doubly stochastic: {_entry(W, i, j)} is negative"
@@ -143,7 +166,7 @@ def _flaw(W: "csr_array") -> str | None:
     with np.errstate(over="ignore"):
         sums = W.sum(axis=1)
     row = np.abs(sums - 1).argmax()
-    if abs(sums[row] - 1) > TOLERANCE:
+    if abs(sums[row] - 1) > tolerance:
         hint = " (were too few digits saved?)" if abs(sums[row] - 1) < 0.02 else ""
         return f"not doubly stochastic: W[{row}, :] sums to {sums[row]:.9g}, not 1{hint}"
     return None

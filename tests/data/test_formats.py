@@ -49,6 +49,22 @@ def test_a_bad_arff_row_is_located_or_dropped(read, line):
     np.testing.assert_array_equal(read(HEAD + DENSE + line, drop_bad_rows=True).features, X)
 
 
+BASKET = "@relation r\n@attribute a {t}\n@attribute b {t}\n@attribute y {no,yes}\n@data\n"
+
+
+@pytest.mark.parametrize(
+    "rows",
+    ["t,?,no\n?,t,yes\n?,?,no", "{0 t}\n{1 t,2 yes}\n{}", "{1 ?}\n{0 ?,2 yes}\n{0 ?,1 ?}"],
+    ids=["dense", "present items listed", "absent items listed"],
+)
+@pytest.mark.parametrize("fill", [False, True])
+def test_a_basket(read, rows, fill):
+    data = read(BASKET + rows, fill_missing=fill)
+    assert data.features.tolist() == [[1, 0], [0, 1], [0, 0]]
+    assert data.labels.tolist() == ["no", "yes", "no"]
+    assert read(BASKET + "t,t,no", like=data).features.tolist() == [[1, 1]]
+
+
 def test_matlab(read):
     words = np.array(["a", "bb", "a"], dtype=object)
     data = read(matlab(data={"X": sparse.csc_array(X), "y": words}, rows=3))

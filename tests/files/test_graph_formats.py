@@ -181,10 +181,8 @@ REFUSED = {
     "at both ends": ["4 3 / 2 / 1 3 / 2 4 / 2"],
     "between 1 and 2": ["*Vertices 2 / *Edges / 1 3", "p edge 2 1 / e 0 1"],
     "limit of 5,000,000": ["*Vertices 999999999999", "999999999999 / 0 1 / 1 2"],
-    "commented out": [
-        MARKET + "pattern symmetric / % 3 3 2 / 2 1 / 3 2",
-        MARKET + "integer symmetric / %3 3 2 / 2 1 1 / 3 2 1",
-    ],
+    "or a comment may give the sizes": [MARKET + "integer general / %3 3 2 / 2 2 1 / 2 1 1"],
+    "3 entries are announced but 2": [MARKET + "pattern symmetric / % 3 3 3 / 2 1 / 3 2"],
     "format is probably wrong": ["1 2 / 1 3 4 / 2 4 5 6 / 2 5 6 7 8 / 3 1 4 5 6 7"],
     "never closed": ['a,b / b,"c / c,d / d,"e'],
 }
@@ -303,3 +301,19 @@ def test_tuples_sort_as_text_as_in_the_first_release(load, form):
     grid = nx.grid_2d_graph(11, 2)
     nx.set_edge_attributes(grid, 0.5, "weight")
     assert load(WRITERS[form](grid)).edges.tolist() == edges(nx.relabel_nodes(grid, str))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        MARKET + "pattern symmetric / % 2020 01 01 / % 3 3 2 / 2 1 / 3 2",
+        MARKET + "integer symmetric / %3 3 2 / 2 1 1 / 3 2 1",
+        MARKET + "real symmetric / %3 3 4 / 3 3 .5 / 1 1 .5 / 2 1 .5 / 3 2 .5",
+        MARKET + "pattern symmetric / % 9 9 9 / 3 3 2 / 2 1 / 3 2",
+        "%%MatrixMarket matrix array integer symmetric / %% 3 3 / 0 / 1 / 0 / 0 / 1 / 0",
+        '*Network a / *Description "three sites" / *Vertices 3 / *Edges / 1 2 / 2 3',
+        '*DESCRIPTION a 5" disk / *Vertices 3 / *Edges / 1 2 / *description more / 2 3',
+    ],
+)
+def test_commented_sizes_and_descriptions(load, text):
+    assert load(text).edges.tolist() == [[0, 1], [1, 2]]

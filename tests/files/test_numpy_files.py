@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis.extra import numpy as arrays
 
 from mgadsgd_jax.base.errors import InputError
-from mgadsgd_jax.formats import open_zip
 from mgadsgd_jax.formats.array_files import load_npy, load_npz
 
 
@@ -18,7 +17,7 @@ def saved(save, *args, **named):
 
 @given(arrays.arrays(arrays.scalar_dtypes(), arrays.array_shapes(min_dims=0, min_side=0)))
 def test_arrays_round_trip(array):
-    both = load_npz(open_zip(saved(np.savez_compressed, a=array, t=array.T)))
+    both = load_npz(saved(np.savez_compressed, a=array, t=array.T))
     np.testing.assert_array_equal(both["a"], array, strict=True)
     np.testing.assert_array_equal(both["t"], array.T, strict=True)
 
@@ -28,7 +27,7 @@ def test_objects_are_never_unpickled():
     with pytest.raises(InputError, match="pickled"):
         load_npy(saved(np.save, objects))
     with pytest.raises(InputError, match=r"'y'.* pickled"):
-        load_npz(open_zip(saved(np.savez, y=objects)))
+        load_npz(saved(np.savez, y=objects))
 
 
 def test_a_declared_shape_is_not_trusted():

@@ -112,6 +112,11 @@ MATRICES = {
     "named corner": LABELLED.to_csv(index_label="node"),
     "printed frame": LABELLED.to_string(),
     "npy": written(np.save, W),
+    "npz": written(np.savez, W, n=4, degrees=np.ones(4)),
+    **{
+        layout: written(scipy.sparse.save_npz, scipy.sparse.coo_array(W).asformat(layout))
+        for layout in ("csr", "csc", "coo", "bsr", "dia")
+    },
     "market array": written(scipy.io.mmwrite, W),
     "adjacency": written(np.savetxt, nx.to_numpy_array(nx.Graph(EDGES)), fmt="%d"),
     "adjacency npy": written(np.save, nx.to_numpy_array(nx.Graph(EDGES)) > 0),
@@ -167,7 +172,13 @@ BAD_FILES = {
     "2 rows of 3 values": ".5,.25,.25\n.25,.5,.25",
     "pickle, which is never loaded": pickle.dumps(nx.path_graph(2)),
     "pickled": written(np.save, np.array([{}])),
-    "zip archive": written(np.savez, W),
+    "name the graph with graph_variable": written(np.savez, W, other=W),
+    "damaged or cut-off sparse": written(
+        np.savez, 0, format="csr", shape=[2, 2], data=[1, 1], indices=[0, 9], indptr=[0, 1, 2]
+    ),
+    r"sums to 0\.99,": ".33 .33 .33\n" * 3,
+    r"sums to 0\.998,": ".333 .333 .333\n.333 .333 .333\n.333 .333 .332",
+    "swing between two halves": written(np.savetxt, np.kron(1 - np.eye(2), np.full((3, 3), 0.333))),
     "Graphviz DOT": "graph G {\n a -- b\n}",
     "JSON": '{"nodes": [1, 2]}',
     "XML other than GraphML": '<?xml version="1.0"?>\n<gexf></gexf>',
@@ -260,6 +271,24 @@ def connected_graphs(draw):
 def test_round_trip(save, form, graph):
     network = networks.load(save(WRITERS[form](graph)))
     np.testing.assert_allclose(network.matrix(), mixing(graph), atol=1e-15)
+
+
+@given(
+    graph=connected_graphs(),
+    digits=st.integers(3, 5),
+    style=st.sampled_from("fg"),
+    directed=st.booleans(),
+)
+def test_a_matrix_saved_with_few_digits_is_mended(save, graph, digits, style, directed):
+    exact = mixing(graph)
+    exact = (exact > 0) / (exact > 0).sum(axis=0) if directed else exact
+    path = save(written(np.savetxt, exact, fmt=f"%.{digits}{style}"))
+    network = networks.load(path, directed=directed)
+    np.testing.assert_allclose(network.matrix(), exact, atol=len(exact) * 10.0**-digits)
+    np.testing.assert_allclose(network.matrix().sum(axis=0), 1, rtol=1e-12)
+    assert len(network.edges) == len(graph.edges) * (1 + directed)
+    changed = abs(network.matrix() - np.loadtxt(path)).max() > 1e-12
+    assert ("mended rounding" in network.description) == changed
 
 
 SCRAPS = [b"", b"\n", b",", b" ", b'"', b"[", b"]", b"<", b"-", b"9" * 30, b"e999", b"\xff", b"#"]

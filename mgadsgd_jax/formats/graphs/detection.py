@@ -7,7 +7,7 @@ from typing import Any
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.graph import Graph
 from mgadsgd_jax.formats import decode, listing, naming, quote, read_bytes, signatures, spell
-from mgadsgd_jax.formats.array_files import load_mat, load_npy
+from mgadsgd_jax.formats.array_files import load_mat, load_npy, load_npz
 from mgadsgd_jax.formats.graphs import edge_index, edge_list, markup, matrix_table, neighbours, rows
 from mgadsgd_jax.formats.graphs.numbered import read_dimacs, read_market, read_pajek
 from mgadsgd_jax.formats.graphs.options import Options, as_format
@@ -40,8 +40,9 @@ def read(path: str | os.PathLike[str], options: Options) -> Any:
             content = _read_rows(rows.cut(text), options)
         elif kind in _READERS:
             content = _READERS[kind](text, options.directed)
-        elif kind in (signatures.NPY, signatures.MATLAB):
-            array = load_npy(raw) if kind == signatures.NPY else _variable(load_mat(raw), options)
+        elif kind in (signatures.NPY, signatures.MATLAB, signatures.NPZ):
+            named = load_mat if kind == signatures.MATLAB else load_npz
+            array = load_npy(raw) if kind == signatures.NPY else _variable(named(raw), options)
             listed = asked in ("edges", "edge-index") or (not asked and array.shape.count(2) == 1)
             content = edge_index.read_array(array, options) if listed else array
         else:
@@ -80,8 +81,8 @@ def _read_rows(page: rows.Page, options: Options) -> Any:
 
 
 def _variable(arrays: dict[str, Any], options: Options) -> Any:
-    """The MATLAB variable that was asked for, or the only one, or the only square one."""
-    squares = [key for key, array in arrays.items() if array.shape == (array.shape[0],) * 2]
+    """The array that was asked for, or the only one, or the only square one."""
+    squares = [key for key, x in arrays.items() if x.ndim == 2 and x.shape[0] == x.shape[1] > 1]
     found = [options.graph_variable] if options.graph_variable else squares or list(arrays)
     if len(found) != 1 or found[0] not in arrays:
         held = listing([f"{quote(key)} {array.shape}" for key, array in arrays.items()])

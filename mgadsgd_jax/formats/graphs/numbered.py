@@ -23,10 +23,13 @@ def read_market(text: str, directed: bool) -> Any:
     rows = list(split(line.partition("%")[0] for line in text.split("\n")))
     sizes = rows[0].cells if rows else []
     sound = len(sizes) == 3 - dense and sizes[0] == sizes[1]
-    remark = re.search(r"(?m)^%[% \t]*(\d{1,18}(?:[ \t]+\d{1,18}){1,2})[ \t]*$", text)
-    if remark and not (sound and (dense or str(len(rows)) not in remark[1].split()[2:])):
-        raise InputError(f"the line of sizes, {remark[1]}, is commented out; remove its %")
-    if not sound:
+    # Some collections write the line of sizes as a comment.
+    remark = re.search(rf"(?m)^%[% \t]*((\d+)[ \t]+\2([ \t]+\d+){{{1 - dense}}})[ \t]*$", text)
+    if remark and (not sound or remark[1].split()[2:] == [str(len(rows))]):
+        if sound and sizes[2] == str(len(rows) - 1):
+            raise InputError(f"line {rows[0].line} or a comment may give the sizes; keep only one")
+        rows.insert(0, Row(text.count("\n", 0, remark.start()) + 1, remark[1].split()))
+    elif not sound:
         raise InputError(
             f"it must begin with the sizes of a square matrix; got {quote(' '.join(sizes))}"
         )
@@ -97,7 +100,7 @@ def read_pajek(text: str, directed: bool) -> Graph:
     labels: dict[int, str] = {}
     pairs: list[list[int]] = []
     two_way: list[bool] = []
-    for row in (row for row in split(text.split("\n")) if not row.cells[0].startswith(("%", "#"))):
+    for row in split(re.sub(r"(?im)^[ \t]*(?:[%#]|\*description\b).*", "", text).split("\n")):
         if row.cells[0].startswith("*"):
             section, place = row.cells[0].lower(), 0
             if section == "*vertices" and not n:

@@ -26,7 +26,7 @@ class Options:
     graph_format: str | None = option(str, "One of {} (default: from the content).", *_ALL)
     graph_header: str | None = option(str, "Is a list's first row a header: {}.", "yes", "no")
     graph_columns: str | None = option(str, "An edge list's two columns of nodes, such as 2,3.")
-    graph_variable: str | None = option(str, "The variable of a MATLAB file that holds the graph.")
+    graph_variable: str | None = option(str, "The graph's name in a MATLAB or npz file.")
     graph_encoding: str | None = option(str, "The graph file's text encoding, such as cp1251.")
     drop_bad_edges: bool = option(bool, "Drop and count an edge list's faulty rows.")
 

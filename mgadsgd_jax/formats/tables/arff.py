@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.base.graph import count
 from mgadsgd_jax.formats import PLAIN, BadRows, Row, quote
 from mgadsgd_jax.formats.tables.columns import Column, Table
 from mgadsgd_jax.formats.tables.options import COLUMN_OPTIONS, Options
@@ -31,6 +32,12 @@ def read_arff(text: str, options: Options) -> Reading:
     declared = [row.cells[3:-1] if row.cells[2] == "{" else [] for row in attributes]
     # What a sparse row leaves out is 0, which for a nominal attribute is its first value.
     zeros = [values[0] if values else "0" for values in declared]
+    # A basket's items have one value each. If sparse rows list it, what they leave out is absent.
+    items = {j: {*values} - {"?"} for j, values in enumerate(declared)}
+    items = {j: value for j, value in items.items() if len(value) == 1 and value != {"0"}}
+    sparse = (_expand(row.cells, ["?"] * len(zeros)) for row in rows[start:] if row.cells[0] == "{")
+    if items and any(cells[j] != "?" for cells in filter(None, sparse) for j in items):
+        zeros = ["?" if j in items else zero for j, zero in enumerate(zeros)]
     allowed = {j: {*values, "?"} for j, values in enumerate(declared) if values}
     bad, body = BadRows("line", options.drop_bad_rows), {}
     for line, cells, _ in rows[start:]:
@@ -43,15 +50,21 @@ def read_arff(text: str, options: Options) -> Reading:
             body[line] = cells
     if not body:
         bad.settle(0)
-    columns = []
-    for j, column in enumerate(zip(*body.values(), strict=True)):
+    columns, baskets = [], 0
+    trained = (
+        {c.name: c.kind == "numbers" for c in options.training.columns} if options.training else {}
+    )
+    for j, column in enumerate(map(list, zip(*body.values(), strict=True))):
         # Numbers can stay numbers in a flag of 0 and 1, and in the class, which comes last.
         numbers = j == len(zeros) - 1 and all(map(PLAIN.fullmatch, declared[j]))
-        nominal = not (numbers or set(declared[j]) <= {"0", "1"})
-        columns.append(
-            Column(j + 1, attributes[j].cells[1], list(column), "nominal" if nominal else "")
-        )
-    return read_table(Table(columns, np.array(list(body)), bad, "ARFF"), options)
+        name, nominal = attributes[j].cells[1], not (numbers or set(declared[j]) <= {"0", "1"})
+        if j in items and trained.get(name, "?" in column):
+            column, nominal, baskets = [str(int(x != "?")) for x in column], False, baskets + 1
+        columns.append(Column(j + 1, name, column, "nominal" if nominal else ""))
+    notes = [f"read {count(baskets, 'one-valued attribute')} as 1 if present, else 0"] * (
+        baskets > 0
+    )
+    return read_table(Table(columns, np.array(list(body)), bad, "ARFF", notes), options)
 
 
 def _tokens(line: str) -> list[str]:

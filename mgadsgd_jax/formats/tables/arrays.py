@@ -1,4 +1,4 @@
-"""Data that is already in arrays: NumPy, JAX, SciPy and pandas objects, and files of them."""
+"""Data that is already in arrays: NumPy, JAX, SciPy and pandas objects."""
 
 import dataclasses
 import sys
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
-from mgadsgd_jax.formats import BadRows, listing, quote, spell
+from mgadsgd_jax.formats import BadRows, quote
 from mgadsgd_jax.formats.cells import as_cell
 from mgadsgd_jax.formats.numerals import find_decimal
 from mgadsgd_jax.formats.tables.columns import FILL, MAX_COLUMNS, Column, Role, Table
@@ -16,7 +16,6 @@ from mgadsgd_jax.formats.tables.options import COLUMN_OPTIONS, Options
 from mgadsgd_jax.formats.tables.table import Reading, read_table
 
 _SHAPE = "got the shape {}; give rows × columns, at least one of each and at most {:,} columns"
-_LABEL_NAMES = ("y", "labels", "label", "target", "targets", "b")
 
 
 def is_frame(source: object) -> bool:
@@ -65,39 +64,6 @@ def read_pair(features: Any, labels: Any, options: Options, owners: Any = None) 
         table.check_spellings(label, labels)
     features = features if good.all() else features[good]
     return Reading(features, labels[good], form, owners=owners, notes=notes)
-
-
-def read_named(arrays: dict[str, Any], kind: str, options: Options) -> Reading:
-    """Read a matrix and a vector of labels; `label`, `owner` and `ignore` name arrays."""
-    if {"format", "shape", "data"} <= arrays.keys():
-        raise InputError("it has no labels; in Python, pass (scipy.sparse.load_npz(path), labels)")
-    if len(arrays) == 1 and isinstance(lone := next(iter(arrays.values())), np.ndarray):
-        return read_grid(lone, options)
-    options.allow(f"several {kind} arrays", "label", "owner", "ignore", "fill_missing")
-    held = listing([f"{quote(key)} {array.shape}" for key, array in arrays.items()]) or "nothing"
-    ignored = [key.strip() for key in options.ignore.split(",")] if options.ignore else []
-    for key in (options.label, options.owner, *ignored):
-        if key is not None and key not in arrays:
-            raise InputError(f"it has no array {quote(key)}; it holds {held}")
-    free = {key: array for key, array in arrays.items() if key not in (options.owner, *ignored)}
-    vectors = [key for key, array in free.items() if array.shape[1:] in ((), (1,)) and array.ndim]
-    usual = [key for key in vectors if key.lower() in _LABEL_NAMES]
-    labels = [options.label] if options.label is not None else usual or vectors
-    if len(labels) != 1:
-        raise InputError(f"the labels are ambiguous among {held}; pass {spell('label', 'NAME')}")
-    label = labels[0]
-    matrices = [key for key, array in free.items() if array.ndim == 2 and key != label]
-    matrices = [key for key in matrices if free[key].shape[:1] == arrays[label].shape[:1]]
-    if len(matrices) != 1:
-        raise InputError(
-            f"it must hold one matrix with a row for each label in {quote(label)}, but holds "
-            f"{held}; save one, or leave others out with {spell('ignore', 'NAMES')}"
-        )
-    owners = None if options.owner is None else arrays[options.owner]
-    rest = dataclasses.replace(options, label=None, owner=None, ignore=None)
-    reading = read_pair(free[matrices[0]], arrays[label], rest, owners)
-    form = f"{kind} array {quote(matrices[0])}"
-    return reading._replace(form=form, label=f"label array {quote(label)}")
 
 
 def _table(source: Any, options: Options, *apart: Column) -> Table:

@@ -1,11 +1,12 @@
 """Hand a data file to the reader of its format."""
 
 import io
+from pathlib import Path
 
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.formats import damaged, decode, naming, open_zip, read_bytes, signatures
 from mgadsgd_jax.formats.array_files import load_mat, load_npy, load_npz
-from mgadsgd_jax.formats.tables import arff, arrays, delimited, libsvm, spreadsheet
+from mgadsgd_jax.formats.tables import arff, arrays, delimited, libsvm, paired, spreadsheet
 from mgadsgd_jax.formats.tables.options import Options
 from mgadsgd_jax.formats.tables.table import Reading
 
@@ -25,16 +26,20 @@ def read_file(name: str, options: Options) -> Reading:
             case signatures.NPY:
                 return arrays.read_grid(load_npy(raw), options)
             case signatures.MATLAB:
-                return arrays.read_named(load_mat(raw), "MATLAB", options)
+                return paired.read_named(load_mat(raw), "MATLAB", options)
             case signatures.PARQUET:
                 return _read_parquet(raw, options)
             case signatures.ZIP if "[Content_Types].xml" in open_zip(raw).namelist():
                 return spreadsheet.read_xlsx(raw, options)
-            case signatures.ZIP:
-                return arrays.read_named(load_npz(open_zip(raw)), "npz", options)
+            case signatures.ZIP | signatures.NPZ:
+                return paired.read_named(load_npz(raw), "npz", options)
+            case signatures.IDX:
+                return paired.read_idx(raw, Path(name).expanduser(), options)
+            case signatures.JSON:
+                return paired.read_leaf(text, options)
         if kind in signatures.GRAPHS:
             raise InputError(f"it is {kind}; give it as the graph (--graph), not as data")
-        raise InputError(f"it is {kind}; download or save the data as CSV, npz or LIBSVM text")
+        raise InputError(f"it is {kind}; {paired.ELSEWHERE}")
 
 
 def _read_parquet(raw: bytes, options: Options) -> Reading:

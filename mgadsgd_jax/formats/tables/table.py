@@ -1,6 +1,7 @@
 """From a table's columns, wherever they came from, to features, labels and owners."""
 
 import dataclasses
+import logging
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -115,6 +116,11 @@ def _learn(column: Column, values: np.ndarray) -> None:
     """Note the column's categories, and the mean or commonest word with which to fill it."""
     if not len(present := values[~_gaps(values)]):
         raise InputError(f"{column} has no value; pass {spell('ignore', column.position)}")
+    if len(present) < len(values) and (present == present[0]).all():
+        cause = (
+            "%s has one value, so filling makes it constant; if a gap means absent, write 1 and 0"
+        )
+        logging.getLogger("mgadsgd_jax").warning(cause, column)
     if column.kind == "numbers":
         column.filler = (present / len(present)).sum()  # the plain sum might overflow
     else:
