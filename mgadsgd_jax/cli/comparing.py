@@ -15,7 +15,7 @@ from mgadsgd_jax.base.units import UNITS
 from mgadsgd_jax.cli import flags, folders, machine, publishing, report
 from mgadsgd_jax.cli.cluster import Cluster
 from mgadsgd_jax.cli.imports import import_files
-from mgadsgd_jax.cli.scenarios import Scenarios
+from mgadsgd_jax.cli.scenarios import Scenarios, deciding_metric
 from mgadsgd_jax.comparison.contest import Contest, records_for
 from mgadsgd_jax.driver.api import seed_numbers
 from mgadsgd_jax.results import Comparison
@@ -56,6 +56,7 @@ def compare(
     seeds, key = seed_numbers(values["seeds"]), as_key(values["key"])
     scenario = Scenarios(test=values.get("test")).build(values)
     methods = _methods(specs or _defaults(scenario))
+    goal = dataclasses.replace(goal, metric=deciding_metric(goal.metric, [scenario]))
     if goal.target is not None and "records" not in given:
         scenario = dataclasses.replace(scenario, records=records_for(goal, scenario.budget))
 
@@ -102,7 +103,7 @@ def _settings(contest: Contest, values: dict[str, Any]) -> dict[str, str]:
     """With the defaults, which the command does not show."""
     scenario, seeds = contest.scenario, len(contest.seeds)
     problem, network, budget = scenario.problem, scenario.network, scenario.budget
-    constants = {"L": problem.L, "μ": problem.mu, "κ": problem.kappa, "σ²": problem.sigma2}
+    constants = {"L": problem.L, "μ": problem.mu, "κ": problem.kappa or "∞", "σ²": problem.sigma2}
     search = {"trials for each method": contest.trials, "seeds for each trial": contest.trial_seeds}
     search |= {"fresh seeds": seeds} | ({"batch": contest.batch} if contest.batch else {})
     return {

@@ -43,8 +43,10 @@ def _table(*rows: tuple[str, type, str]) -> tuple[Flag, ...]:
 PROBLEM = _table(
     ("data", str, "A data file; digits (the default); or quadratic[:key=value,...]."),
     ("loss", str, "logistic, ridge or softmax; told from the labels by default."),
-    ("l2", float, "The weight of the ridge term (default: 1e-3)."),
+    ("l2", float, "The weight of the ridge term (default: 1e-3); it may be 0."),
     ("l1", float, "The weight of an l1 term, which only proximal methods accept."),
+    ("nonconvex", float, "The weight of the nonconvex term, the sum of x^2/(1 + x^2)."),
+    ("sigma", float, "Add Gaussian noise e, with E|e|^2 = sigma^2, to each sample's gradient."),
     ("kappa", float, "In place of --l2: the condition number that it should give."),
     ("split", str, "sorted (the default), contiguous, iid or dirichlet:ALPHA."),
     ("split_seed", int, "The seed of a random split."),

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, SupportsFloat
 import click
 
 from mgadsgd_jax.driver import Trace
+from mgadsgd_jax.driver.trace import main_metric
 from mgadsgd_jax.results import Results, statistics
 from mgadsgd_jax.results.chunks import versions
 from mgadsgd_jax.results.tables import Table
@@ -23,14 +24,20 @@ HUGE_KAPPA = 1e6
 
 def print_scenario(scenario: Scenario) -> None:
     problem, network = scenario.problem, scenario.network
+    kappa = problem.kappa or math.inf
+    minimum = (
+        f"\n         no gap: {problem.why_no_gap}"
+        if problem.why_no_gap
+        else f", f* = {problem.f_star:.12g}"
+    )
     click.echo(
         f"problem  {problem.description}\n"
-        f"         L = {problem.L:.6g}, mu = {problem.mu:.6g}, kappa = {problem.kappa:.6g}, "
-        f"sigma^2 = {problem.sigma2:.4g}, f* = {problem.f_star:.12g}\n"
+        f"         L = {problem.L:.6g}, mu = {problem.mu:.6g}, kappa = {kappa:.6g}, "
+        f"sigma^2 = {problem.sigma2:.4g}{minimum}\n"
         f"network  {network.name}, {network.n:,} nodes\n"
         f"         beta = {network.beta:.12g}, 1/sqrt(1 - beta) = {(1 - network.beta) ** -0.5:.4g}"
     )
-    if problem.kappa > HUGE_KAPPA and hasattr(problem, "l2"):
+    if HUGE_KAPPA < kappa < math.inf and hasattr(problem, "l2"):
         click.echo("         with so large a kappa every method is slow: try --standardize or --l2")
 
 
@@ -78,14 +85,15 @@ def summary_json(scenario: Scenario, traces: list[Trace], run: Mapping[str, obje
 
 
 def _method(trace: Trace, scenario: Scenario) -> dict[str, object]:
-    gap = statistics.mean_and_interval(trace.gap[:, -1])
+    main = main_metric(trace.metrics)
+    final = statistics.mean_and_interval(trace.curve(main)[:, -1])
     return {
         "name": trace.method,
         "label": trace.label,
         "parameters": trace.parameters,
         **{f"final_{name}": _number(each[:, -1].mean()) for name, each in trace.metrics.items()},
         **{name: _number(score) for name, score in _test_scores(trace, scenario).items()},
-        "final_gap_interval": [_number(gap["ci_low"]), _number(gap["ci_high"])],
+        f"final_{main}_interval": [_number(final["ci_low"]), _number(final["ci_high"])],
         **{unit: getattr(trace, unit)[-1].item() for unit in trace.units},
         "status": trace.status,
         "diverged_seeds": int(trace.diverged.sum()),

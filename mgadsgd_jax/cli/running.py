@@ -15,7 +15,7 @@ from mgadsgd_jax.base.units import COSTS, TIME
 from mgadsgd_jax.cli import drawing, flags, folders, machine, report
 from mgadsgd_jax.cli.cluster import Cluster
 from mgadsgd_jax.cli.imports import import_files
-from mgadsgd_jax.cli.scenarios import Scenarios
+from mgadsgd_jax.cli.scenarios import Scenarios, deciding_metric
 from mgadsgd_jax.core import Plan
 from mgadsgd_jax.core.measures import Requested
 from mgadsgd_jax.driver.api import run_job, seed_numbers
@@ -62,6 +62,7 @@ def run(
     scenario = Scenarios(test=values.get("test")).build(values)
     if scenario.network.directed and not specs:
         methods = list(map(mg.methods.get, flags.DIRECTED_METHODS))
+    metric = deciding_metric(metric, [scenario])
     spread = spread or ("nodes" if cluster.processes > 1 else "seeds")
     extras = Extras.of(scenario.problem, target=target, metric=metric)
 
@@ -71,7 +72,7 @@ def run(
         plans = _plans(recording, methods, spare_last=not specs)
         return [Job([p], seeds, key, not plain, devices, spread, extras=extras) for p in plans]
 
-    jobs = jobs_for(worst := values.get("worst", True))
+    jobs = jobs_for(worst := values.get("worst", not scenario.problem.why_no_gap))
     jobs[0].plan.check_metric(metric)
     if "worst" not in values and metric != "worst_gap" and not all(map(_worst_is_cheap, jobs)):
         methods = methods[: len(jobs)]
@@ -88,7 +89,7 @@ def run(
     report.print_scenario(scenario)
     budget = f"{scenario.budget.amount:,} {scenario.budget.unit}"
     click.echo(f"run      {budget}, {len(seeds)} seeds; {about['machine']}, {about['path']} path")
-    if not worst and "worst" not in values:
+    if not worst and "worst" not in values and not scenario.problem.why_no_gap:
         click.echo("         the worst node's gap is costly here and left out; --worst records it")
     entries = entries_of(jobs, [scenario.labels] * len(jobs))
     out = out or folders.default_folder(entries, seeds)
@@ -156,7 +157,9 @@ def _print_results(results: Results, scenario: Scenario, metric: str) -> None:
         final: "",  # it comes first
         "interval": "± 95%",
         "final_gap": "gap",
+        "final_loss": "loss",
         "final_worst_gap": "worst node",
+        "final_worst_loss": "worst node",
         "final_consensus": "consensus",
         "final_nonzeros": "nonzeros",
         "final_test_loss": "test loss",

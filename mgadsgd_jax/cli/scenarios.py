@@ -1,6 +1,7 @@
 """From settings to a problem, a network and a budget. Each file is read once."""
 
 import inspect
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ class Scenarios:
     def __init__(self, folder: Path = Path(), test: str | None = None) -> None:
         self._folder, self._test = folder, test
         self._network, self._problem = cache(self._read_network), cache(self._build_problem)
+        self._with_noise = cache(mg.problems.with_noise)
         self._dataset, self._test_set = cache(self._read_data), cache(self._read_test)
 
     def build(self, values: dict[str, Any]) -> Scenario:
@@ -33,8 +35,11 @@ class Scenarios:
         network = self._network(values["graph"], _frozen(values, flags.READING_GRAPHS))
         network = _changing(network, **given(values, flags.CHANGES))
         problem, held_out = self._problem(
-            network.n, _frozen(values, flags.PROBLEM), _frozen(values, flags.READING_DATA)
+            network.n,
+            _frozen(values | {"sigma": None}, flags.PROBLEM),
+            _frozen(values, flags.READING_DATA),
         )
+        problem = self._with_noise(problem, values.get("sigma", 0.0))
         labels = {
             "label_column" if name == "label" else name: value
             for name, value in given(values, flags.SWEPT).items()
@@ -90,6 +95,12 @@ class Scenarios:
         test = None if self._test is None else self._test_set(self._test, dataset)
         problem = getattr(mg.problems, loss)(dataset.features, dataset.labels, n, **options)
         return problem, None if test is None else HeldOut.of(test, dataset, loss)
+
+
+def deciding_metric(asked: str | None, scenarios: Sequence[Scenario]) -> str | None:
+    """Where a gap is missing, the gradient's norm takes its place."""
+    missing = any(scenario.problem.why_no_gap for scenario in scenarios)
+    return asked or ("gradient_norm" if missing else None)
 
 
 def _frozen(values: dict[str, Any], table: tuple[flags.Flag, ...]) -> Frozen:

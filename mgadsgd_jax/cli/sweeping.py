@@ -1,5 +1,6 @@
 """`mgadsgd sweep`."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from mgadsgd_jax.cli import flags, machine, report
 from mgadsgd_jax.cli.cluster import Cluster
 from mgadsgd_jax.cli.config import read_config
 from mgadsgd_jax.cli.imports import import_files
-from mgadsgd_jax.cli.scenarios import Scenarios
+from mgadsgd_jax.cli.scenarios import Scenarios, deciding_metric
 from mgadsgd_jax.driver.api import seed_numbers
 from mgadsgd_jax.results import Results
 from mgadsgd_jax.results.goals import Goal
@@ -48,6 +49,9 @@ def sweep(
     methods = grid_of_methods()
     key, builder = as_key(values["key"]), Scenarios(path.parent, values.get("test"))
     scenarios = [builder.build(values | each) for each in grid.combinations(swept)]
+    if (metric := deciding_metric(tuning.goal.metric, scenarios)) != tuning.goal.metric:
+        tuning = Tuning(Goal(**choosing, metric=metric), fresh_seeds)
+        scenarios = [replace(s, requested=s.requested.including(metric)) for s in scenarios]
     tuning.check(tasks := grid.tasks_of(scenarios, methods))
     click.echo(f"{len(tasks):,} configurations × {len(seeds):,} seeds; {machine.describe()}")
     how = Running(out, None, cluster.leads, devices, spread or "seeds", checkpoint_every)

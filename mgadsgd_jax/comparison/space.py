@@ -71,7 +71,8 @@ class Space:
         if self.batch == PER_ROUND:
             depth = {**self._starts, **self.method.options, **values}.get("depth", 1)
             values |= {} if depth == 1 == usual(self.method) else {"batch": depth}
-        if values.get("batch") == "full":  # what answers noise has no use then
+        exact = values.get("batch") == "full" and not self.context.noisy("full")
+        if exact:  # what answers noise has no use then
             values.pop("average", None)
             share = share if self._kinds.get(self._step) == FALLING_STEP else None
         method = with_options(self.method, **values)

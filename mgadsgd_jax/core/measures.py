@@ -84,6 +84,7 @@ class Measures(Struct):
 
     @staticmethod
     def of(problem: Problem, requested: Requested) -> "Measures":
+        requested = requested.including("gradient_norm") if problem.why_no_gap else requested
         x0, wanted = problem.x0, dict(requested.built_in).values()
         rows = jax.tree.map(lambda x: jax.ShapeDtypeStruct((problem.n, *x.shape), x.dtype), x0)
         size = len(wanted)
@@ -92,6 +93,10 @@ class Measures(Struct):
             size += entries([jax.eval_shape(function, argument) for _, function in named])
         if problem.regulariser and NONZEROS in requested.names:
             raise InputError(f"the problem already records {NONZEROS!r}; choose another name")
+        if "node_gap" in wanted:
+            refuse_for("node_gap", problem.why_no_gap)
+        if "distance" in wanted:
+            refuse_for("distance", problem.why_no_distance)
         x_star = problem.x_star if "distance" in wanted else None
         if "distance" in wanted and x_star is None:
             raise InputError(
@@ -144,6 +149,11 @@ class Measures(Struct):
         if (step := self.stepsize) is not None:
             g = (mean[None] - oracle.prox(mean[None] - step * g, step)) / step
         return jnp.sqrt(squared_norms(g)[0])
+
+
+def refuse_for(metric: str, reason: str) -> None:
+    if reason:
+        raise InputError(f"this problem has no {metric}, so measure gradient_norm: {reason}")
 
 
 def _spread(X: Rows, centre: Rows, mixer: Mixer) -> jax.Array:

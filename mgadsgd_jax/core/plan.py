@@ -14,7 +14,7 @@ from mgadsgd_jax.base.programs import holds_users_code
 from mgadsgd_jax.core.algorithm import Algorithm
 from mgadsgd_jax.core.audit import Audit
 from mgadsgd_jax.core.clock import Clock
-from mgadsgd_jax.core.measures import BUILT_IN, Measures, Requested
+from mgadsgd_jax.core.measures import BUILT_IN, Measures, Requested, refuse_for
 from mgadsgd_jax.core.model_state import KeepsModelState
 from mgadsgd_jax.core.program import Program
 from mgadsgd_jax.core.stops import Recording, checked, stops_for
@@ -149,6 +149,8 @@ class Plan:
 
     def check_metric(self, metric: str | None) -> None:
         """Refuse, before the run, a metric that it will not record as one number."""
+        if metric in ("gap", "worst_gap"):
+            refuse_for(metric, self.problem.why_no_gap)
         if metric is not None:
             algorithm = self._unfolded(Site(jax.default_backend(), cores=cores()))
             shapes = jax.eval_shape(lambda a: a.measure(a.init(0)), algorithm)

@@ -16,11 +16,14 @@ class Origin:
     kappa: float | None = None
     mixing: Network | float | None = None  # β, or the network that can tell it
     log_records: bool = False
+    why_no_gap: str = ""  # these two are the problem's
+    suspect: str = ""
 
     @staticmethod
     def of(plan: Plan) -> "Origin":
         network, kappa = plan.context.network, plan.problem.kappa
-        return Origin(network.name or None, kappa and float(kappa), network, plan.records == "log")
+        facts = network.name or None, kappa and float(kappa), network, plan.records == "log"
+        return Origin(*facts, plan.problem.why_no_gap, plan.problem.suspect)
 
     @property
     def beta(self) -> float | None:

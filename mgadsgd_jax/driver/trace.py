@@ -11,7 +11,7 @@ import numpy as np
 from mgadsgd_jax.base.errors import InputError, choose, expect
 from mgadsgd_jax.base.types import PyTree
 from mgadsgd_jax.base.units import COUNTED, NUMBER_BITS, TIME, UNITS, Timing
-from mgadsgd_jax.core.measures import BUILT_IN
+from mgadsgd_jax.core.measures import BUILT_IN, refuse_for
 from mgadsgd_jax.driver.origin import Origin
 
 
@@ -114,6 +114,8 @@ class Trace:
         possible = [*BUILT_IN, *["worst_gap"] * ("gap" in self.metrics)]
         if self.replay and name in possible:
             return later.setdefault(name, self.replay(name).metrics[name])
+        if name in ("gap", "worst_gap"):
+            refuse_for(name, self.origin.why_no_gap)
         if name in ("gap", "worst_gap", *BUILT_IN):
             raise InputError(
                 f"this run did not record {name} (a gap needs f*, the worst node's needs "
@@ -143,6 +145,7 @@ class Trace:
             return self._why_it_is_worse()
         deeper = ", or a larger depth" if "depth" in self.parameters else ""
         deeper += ", or a smaller mixing" * ("mixing" in self.parameters)
+        deeper += f", or see whether {self.origin.suspect} gave NaN" * bool(self.origin.suspect)
         return (
             f"{self.label} diverged at iteration {self.diverged_at[self.diverged].min():,} "
             f"({self.diverged.sum()} of {len(self.seeds)} seeds); try a smaller stepsize{deeper}"

@@ -10,12 +10,14 @@ from jax import lax
 
 from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.keys import fold_in
-from mgadsgd_jax.base.pytrees import Struct, Vector, per_node, static, take, zeros_like
+from mgadsgd_jax.base.pytrees import Struct, Vector, per_node, static, take, unwrap, zeros_like
 from mgadsgd_jax.base.types import Array, PyTree, Real, Rows, Whole
+from mgadsgd_jax.oracles.noise import Noise
 from mgadsgd_jax.oracles.regulariser import Regulariser
 
 Batch: TypeAlias = int | Literal["full"]
 ERRORS = ("loss", "gradient_norm", "gap")  # the kit's own metrics, in which larger is worse
+FOR_THE_NOISE = 2**32 - 3  # and downwards; folded into a node's key, and no row has such a number
 
 
 class Site(NamedTuple):
@@ -39,6 +41,7 @@ class Oracle(Struct):
         default_factory=lambda: np.zeros((0, 2), np.uint32), kw_only=True
     )
     regulariser: Regulariser | None = dataclasses.field(default=None, kw_only=True)
+    added_noise: tuple[Noise, ...] = dataclasses.field(default=(), kw_only=True)
     solves: ClassVar[bool] = False  # whether it offers `solve`
 
     def exact(self, X: PyTree) -> PyTree:
@@ -58,14 +61,17 @@ class Oracle(Struct):
 
     def __call__(self, X: Rows, draw: Whole | None = None) -> Rows:
         """G(X). Calls in one iteration share a minibatch unless their `draw` numbers differ."""
-        if self.batch == "full":
+        if self.batch == "full" and not self.added_noise:
             return self.full(X)
-        if isinstance(X, Vector):
-            return Vector(self.sampled(X.tree, self.keys_of(draw)))
-        return self.sampled(X, self.keys_of(draw))
+        keys, exact = self.keys_of(draw), self.batch == "full"
+        G = self.exact(unwrap(X)) if exact else self.sampled(unwrap(X), keys)
+        for layer, noise in enumerate(self.added_noise):
+            spent = layer > 0 or not exact  # whether something has drawn from these keys
+            G = noise(G, self.at(keys, FOR_THE_NOISE - layer).keys if spent else keys)
+        return Vector(G) if isinstance(X, Vector) else G
 
     def full(self, X: Rows) -> Rows:
-        """The exact gradients, whatever the batch."""
+        """The exact gradients, whatever the batch and the added noise."""
         return Vector(self.exact(X.tree)) if isinstance(X, Vector) else self.exact(X)
 
     def rows(self, draw: Whole | None = None) -> jax.Array:
@@ -78,6 +84,9 @@ class Oracle(Struct):
     def prox(self, Z: Rows, stepsize: Real) -> Rows:
         """The proximal step on the l1 term and the bounds. Without them it changes nothing."""
         return Z if self.regulariser is None else self.regulariser.prox(Z, stepsize)
+
+    def with_noise(self, noise: Noise) -> Self:
+        return self.replace(added_noise=(*self.added_noise, noise))
 
     def keys_of(self, draw: Whole | None) -> jax.Array:
         return self.keys if draw is None else fold_in(self.keys, draw)  # type: ignore[return-value]

@@ -7,9 +7,12 @@ from jax import lax
 
 from mgadsgd_jax.base.pytrees import Struct, matmul, per_node, static, take
 from mgadsgd_jax.base.types import Array, Real, Whole
+from mgadsgd_jax.oracles import penalty
 from mgadsgd_jax.oracles.base import FiniteSumOracle, Meter, Site, from_nearer_origin
+from mgadsgd_jax.oracles.composite import NONZEROS
 from mgadsgd_jax.oracles.losses import Anchor, Loss
 from mgadsgd_jax.oracles.matrices import Blocks, Matrix
+from mgadsgd_jax.oracles.regulariser import Regulariser
 from mgadsgd_jax.oracles.shards import Shards
 
 CACHE_ENTRIES = 2**15  # gathered entries that are still in a CPU's cache when read again
@@ -17,13 +20,18 @@ PRODUCT_ENTRIES = 2**21  # held while the gaps of a group of points are found
 
 
 class LinearModel(Struct):
-    """The data in blocks of rows (see `Shards`), with its loss and ridge term."""
+    """The data in blocks of rows (see `Shards`), with its loss and penalties."""
 
     features: Blocks
     labels: Array
     shards: Shards
     l2: Real
     loss: Loss = static()
+    nonconvex: Real | None = None
+
+    def with_nonconvex(self, G: jax.Array, X: jax.Array) -> jax.Array:
+        """G plus the nonconvex term's gradient at X."""
+        return G if self.nonconvex is None else G + self.nonconvex * penalty.slope(X)
 
     def unflatten(self, x: jax.Array) -> jax.Array:
         """View the last axis as features (× classes)."""
@@ -40,14 +48,14 @@ class LinearOracle(FiniteSumOracle):
         model, shards = self.model, self.model.shards
         at_blocks = shards.to_blocks(model.unflatten(X))
         G = self._gradient(model.features, model.labels, shards.weights, at_blocks)
-        return shards.to_nodes(G).reshape(X.shape) + model.l2 * X
+        return shards.to_nodes(G).reshape(X.shape) + self.common(X)
 
     def sampled(self, X: jax.Array, keys: jax.Array) -> jax.Array:
         model, shards, batch = self.model, self.model.shards, int(self.batch)
         rows = shards.places(shards.draw(keys, batch))
         nodes = (model.unflatten(X), rows, shards.node_weights / batch)
         G = self._by_product(*nodes) if self._draws_most_rows() else self._by_gather(*nodes)
-        return G.reshape(X.shape) + model.l2 * X
+        return G.reshape(X.shape) + self.common(X)
 
     def rows(self, draw: Whole | None = None) -> jax.Array:
         return self.model.shards.draw(self.keys_of(draw), int(self.batch))
@@ -73,7 +81,7 @@ class LinearOracle(FiniteSumOracle):
         return jax.vmap(lambda A, c: A.transposed_times(c))(A, parts).reshape(len(parts), -1)
 
     def common(self, X: jax.Array) -> jax.Array:
-        return self.model.l2 * X
+        return self.model.with_nonconvex(self.model.l2 * X, X)
 
     def _weighted_rows(self, places: jax.Array) -> Matrix:
         return jax.vmap(self.model.features.scaled_rows)(places, self.model.shards.node_weights)
@@ -140,7 +148,10 @@ class LinearMeter(Meter):
     def many(self, X: jax.Array) -> dict[str, jax.Array]:
         model = self.model
         data_gaps = self.total(self.excess(*from_nearer_origin(X, self.x_star))) / model.shards.n
-        return {"gap": data_gaps + model.l2 / 2 * jnp.sum((X - self.x_star[None]) ** 2, 1)}
+        gaps = data_gaps + model.l2 / 2 * jnp.sum((X - self.x_star[None]) ** 2, 1)
+        if model.nonconvex is not None:
+            gaps += model.nonconvex * jnp.sum(penalty.excess(X, self.x_star[None]), 1)
+        return {"gap": gaps}
 
     def excess(self, points: jax.Array, far: jax.Array) -> jax.Array:
         """The weighted sum over this device's rows, at each point from `from_nearer_origin`."""
@@ -162,3 +173,26 @@ class LinearMeter(Meter):
             jnp.pad(far, padding).reshape(groups, size),
         )
         return lax.map(of_group, grouped).ravel()[: len(points)]
+
+
+class LossMeter(Meter):
+    """Where no minimum is known. A point outside the bounds is measured at the nearest inside."""
+
+    model: LinearModel
+    regulariser: Regulariser | None
+
+    def __call__(self, x: jax.Array) -> dict[str, jax.Array]:
+        model, shards, r = self.model, self.model.shards, self.regulariser
+        x = r.clip(x) if r else x
+        z = model.features.all_rows_times(model.unflatten(x))
+        losses = model.loss.value(z, shards.as_rows(model.labels))
+        weights = shards.as_rows(shards.weights)
+        # A row that only pads a device's blocks has no class, and so may have no finite loss.
+        loss = self.total(matmul(weights, jnp.where(weights > 0, losses, 0))) / shards.n
+        loss += model.l2 / 2 * jnp.sum(x**2)
+        if model.nonconvex is not None:
+            loss += model.nonconvex * jnp.sum(penalty.value(x))
+        if r is None:
+            return {"loss": loss}
+        nonzeros = jnp.count_nonzero(x).astype(x.dtype)
+        return {"loss": loss + r.l1 * jnp.sum(jnp.abs(x)), NONZEROS: nonzeros}

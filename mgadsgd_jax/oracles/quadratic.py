@@ -3,11 +3,10 @@
 import jax
 import jax.numpy as jnp
 
-from mgadsgd_jax.base.keys import normal
-from mgadsgd_jax.base.loops import cheap_cond
 from mgadsgd_jax.base.pytrees import matmul
 from mgadsgd_jax.base.types import Array, Real
 from mgadsgd_jax.oracles.base import Meter, Oracle, from_nearer_origin
+from mgadsgd_jax.oracles.noise import Gaussian
 
 
 class QuadraticOracle(Oracle):
@@ -17,7 +16,7 @@ class QuadraticOracle(Oracle):
 
     A: Array
     b: Array
-    sigma: Real
+    noise: Gaussian
     eigenvalues: Array  # of each A_i
     eigenvectors: Array
 
@@ -25,16 +24,7 @@ class QuadraticOracle(Oracle):
         return jax.vmap(matmul)(self.A, X) - self.b
 
     def sampled(self, X: jax.Array, keys: jax.Array) -> jax.Array:
-        spread = self.sigma / (X.shape[1] * int(self.batch)) ** 0.5  # B Gaussians' mean is one
-        return self.exact(X) + spread * self.gaussians(X, keys)
-
-    def gaussians(self, X: jax.Array, keys: jax.Array) -> jax.Array:
-        """Standard ones, shaped like X."""
-        # A branch makes XLA store them, where it would draw them anew for each use.
-        drawn = cheap_cond(
-            self.sigma > 0, lambda _: normal(keys, X.shape[1]), jnp.zeros_like(X, float)
-        )
-        return drawn.astype(X.dtype)
+        return self.noise(self.exact(X), keys)
 
     def solve(self, R: jax.Array, shift: Real) -> jax.Array:
         along = jax.vmap(matmul)(R, self.eigenvectors)

@@ -57,7 +57,7 @@ class Calmed(Wrapper):
     @staticmethod
     def wrap(inner: Corrected, problem: Problem) -> "Calmed":
         """More nodes and larger batches average more of the noise away."""
-        tolerance = TOLERANCE * problem.n * math.sqrt(int(inner.batch))
+        tolerance = TOLERANCE * problem.n * math.sqrt(1 if inner.batch == "full" else inner.batch)
         return Calmed(inner, tolerance, problem.n, problem.most_gain(), batch=inner.batch)
 
     def init(self, X: Rows, oracle: Oracle, mixer: Mixer) -> CalmState:

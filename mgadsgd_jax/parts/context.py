@@ -67,7 +67,7 @@ class Context:
 
     def noisy(self, batch: Batch) -> bool:
         """Whether gradients taken with this batch differ from the exact ones."""
-        return batch != "full" and self.problem.noisy
+        return self.problem.always_noisy or (batch != "full" and self.problem.noisy)
 
     def iterations(self, recursion: Recursion) -> int:
         """How many iterations of `recursion` the budget pays for. Only its cost is looked at."""

@@ -57,7 +57,7 @@ def noise_limit(context: Context, batch: Batch) -> float:
 
     It does so in ridge regression, and with many features this limit is far below 1/L.
     """
-    growth = context.problem.noise_growth() if context.noisy(batch) else 0.0
+    growth = context.problem.noise_growth() if batch != "full" and context.noisy(batch) else 0.0
     return int(batch) / growth if growth else math.inf
 
 

@@ -76,7 +76,7 @@ class Method:
     def settle(self, context: Context) -> Recursion:
         """The recursion, with a value for every parameter."""
         self.check_weights(context.network)
-        self._check_smoothness(context.problem)
+        self._check_problem(context.problem)
         options = {
             name: value.with_its_tracers() if isinstance(value, Given) else value
             for name, value in self.options.items()
@@ -100,7 +100,12 @@ class Method:
             f"{unbalanced}; use an undirected network, or one of: {', '.join(able)}"
         )
 
-    def _check_smoothness(self, problem: Problem) -> None:
+    def _check_problem(self, problem: Problem) -> None:
+        if problem.always_noisy and self.definition.exact_gradients:
+            raise InputError(
+                f"{self.name} needs exact gradients, and with_noise leaves none; "
+                "leave the noise out, or use a method made for noise"
+            )
         if problem.regulariser is not None and not self.definition.proximal:
             able = [name for name, definition in REGISTRY.items() if definition.proximal]
             raise InputError(

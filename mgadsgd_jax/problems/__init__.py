@@ -7,6 +7,7 @@ from mgadsgd_jax.problems.from_loss import from_loss
 from mgadsgd_jax.problems.quadratics import quadratic, random_quadratic
 from mgadsgd_jax.problems.regression import logistic, ridge, softmax
 from mgadsgd_jax.problems.splits import split_rows
+from mgadsgd_jax.problems.with_noise import with_noise
 
 __all__ = [
     "Meter",
@@ -20,4 +21,5 @@ __all__ = [
     "ridge",
     "softmax",
     "split_rows",
+    "with_noise",
 ]

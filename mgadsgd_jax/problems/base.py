@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -47,13 +47,17 @@ class Problem(ReadOnly):
         delta_x, delta_f: |x0 − x*|² and f* − mean_i min f_i.
         noisy: whether a sampled gradient differs from the exact one.
         rows: the samples that all nodes' exact gradients cost together; one per node by default.
+        why_no_gap: why a regression has no f*, and so records `loss` and `gradient_norm`; or "".
+        why_no_distance: why x* is missing there, or is only one minimiser of many; or "".
     """
 
     n: int
     x0: PyTree
     description = "your own"
-    built_in: ClassVar[bool] = False  # true if none of the user's code is in it
+    built_in = False  # true if none of the user's code is in it
     noisy = True
+    always_noisy = False  # whether even batch="full" has noise
+    suspect = ""  # what, beside the step size, may have made a run diverge
     rows: int | None = None
     regulariser: Regulariser | None = None  # an l1 term and bounds, which are added to f
     # Numbers, or None. Their types are left open for the problems that always know them.
@@ -63,6 +67,8 @@ class Problem(ReadOnly):
     f_star: Any = None
     sigma2: Any = None
     delta_f: Any = None
+    why_no_gap: Any = ""
+    why_no_distance: Any = ""
 
     @property
     def d(self) -> int:
@@ -133,7 +139,11 @@ class Problem(ReadOnly):
         """tr(H⁻¹Σ) at x*: H is f's Hessian, and Σ the nodes' mean covariance of one sample."""
         return None
 
+    def inverse_trace(self) -> float | None:
+        """tr(H⁻¹) at x*."""
+        return None
 
-def reach(x_star: np.ndarray, local_gradient: float, mu: float) -> float:
+
+def reach(x_star: np.ndarray, local_gradient: float, mu: float | None) -> float:
     """Far beyond both x* and the nodes' own minimisers, which lie within |∇f_i(x*)|/μ of it."""
-    return 1e3 * float(np.abs(x_star).max()) + 1e2 * local_gradient / mu
+    return 1e3 * float(np.abs(x_star).max()) + 1e2 * local_gradient / mu if mu else np.inf

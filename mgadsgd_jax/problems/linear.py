@@ -1,7 +1,9 @@
 """Ridge, logistic and softmax regression on data that is split over the nodes."""
 
+import dataclasses
 from collections.abc import Hashable, Iterator
 from functools import cached_property
+from typing import Any
 
 import jax
 import numpy as np
@@ -12,9 +14,9 @@ from mgadsgd_jax.base.memory import require_memory
 from mgadsgd_jax.base.notices import saying
 from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.base.types import Features
-from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site, native
+from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site, native, penalty
 from mgadsgd_jax.oracles.composite import CompositeMeter
-from mgadsgd_jax.oracles.linear import LinearMeter, LinearModel, LinearOracle
+from mgadsgd_jax.oracles.linear import LinearMeter, LinearModel, LinearOracle, LossMeter
 from mgadsgd_jax.oracles.losses import Anchor, Loss
 from mgadsgd_jax.oracles.matrices import in_blocks
 from mgadsgd_jax.oracles.native.linear import NativeMeter, NativeOracle, by_length
@@ -22,6 +24,7 @@ from mgadsgd_jax.oracles.regulariser import Regulariser
 from mgadsgd_jax.oracles.shards import Shards
 from mgadsgd_jax.problems.base import Problem, Terms, Workload, reach
 from mgadsgd_jax.problems.curvature import gram_extremes, weighted_gram
+from mgadsgd_jax.problems.minimisers import Optimum, optimum_of
 from mgadsgd_jax.problems.newton import settled_gradient
 from mgadsgd_jax.problems.optimum import MOST_HESSIAN_PARAMETERS, Objective
 
@@ -31,7 +34,7 @@ ITERATES_PER_NODE, SOLVER_VECTORS = 2, 12  # the least that a run and the optimu
 
 
 class LinearProblem(Problem):
-    """f_i = (n / rows) Σ loss over node i's rows + (l2/2)|x|², so f is the same for any split.
+    """f_i = (n / rows) Σ loss over node i's rows + the penalties, so f is the same for any split.
 
     Attributes:
         shards: the row indices of each node.
@@ -50,6 +53,7 @@ class LinearProblem(Problem):
         l2: float | None,
         kappa: float | None,
         regulariser: Regulariser | None = None,
+        nonconvex: float = 0.0,
     ) -> None:
         self.shards, self.n, self.rows = tuple(shards), len(shards), len(y)
         self.noisy, self.regulariser = self.rows > self.n, regulariser
@@ -61,16 +65,23 @@ class LinearProblem(Problem):
         )
         with saying("finding the smoothness constant L"):
             least, most = gram_extremes(A[rows] for rows in shards)
-        least = loss.least_curvature * (least * self.n / self.rows)
-        most = loss.most_curvature * (most * self.n / self.rows)
+        of_rows = loss.least_curvature * (least * self.n / self.rows)
+        least = of_rows + penalty.LEAST_BEND * nonconvex
+        most = loss.most_curvature * (most * self.n / self.rows) + penalty.MOST_BEND * nonconvex
         self.l2 = _ridge_weight(l2, kappa, least, most)
-        self.L, self.mu = most + self.l2, least + self.l2
-        self._objective = Objective(A, y, loss, 1 / self.rows, self.l2)
+        self.L, self.mu = most + self.l2, max(least + self.l2, 0.0)
+        if not self.L:
+            raise InputError("every feature is 0 and so is l2, which leaves nothing to minimise")
+        self._objective = Objective(A, y, loss, 1 / self.rows, self.l2, nonconvex)
+        if self.mu and self._objective.mu <= 0:  # the rows make up for the penalties
+            self._objective = dataclasses.replace(self._objective, least=of_rows)
         self._layouts: dict[Hashable, tuple[LinearModel, np.ndarray]] = {}
         self.x0 = np.zeros(self._objective.shape).ravel()
         self.description = (
             f"{loss.name} regression, {self.rows:,} rows × {A.shape[1]:,} features "
-            f"on {self.n:,} nodes, l2 = {self.l2:.4g}{f', {regulariser}' if regulariser else ''}"
+            f"on {self.n:,} nodes, l2 = {self.l2:.4g}"
+            + (f", nonconvex = {nonconvex:.4g}" if nonconvex else "")
+            + (f", {regulariser}" if regulariser else "")
         )
 
     def value(self, x: ArrayLike) -> float:
@@ -80,36 +91,49 @@ class LinearProblem(Problem):
         return self._objective.value(x.reshape(self._objective.shape)) + rest
 
     @cached_property
-    def x_star(self) -> np.ndarray:
-        return frozen(self._minimiser).ravel()
+    def x_star(self) -> Any:
+        return None if self.why_no_gap else frozen(self._minimiser).ravel()
 
     @cached_property
-    def f_star(self) -> float:
-        return self.value(self.x_star)
+    def f_star(self) -> Any:
+        return None if self.why_no_gap else self.value(self.x_star)
+
+    @property
+    def why_no_gap(self) -> str:
+        return self.why_no_distance if self.why_no_distance and self._optimum.x is None else ""
+
+    @property
+    def why_no_distance(self) -> str:
+        return "" if self.mu else self._optimum.doubt
 
     @cached_property
     def sigma2(self) -> float:
-        """The largest variance over the nodes, at the start and at x*."""
-        points = (np.zeros_like(self._minimiser), self._minimiser)
+        """The largest variance over the nodes, at the start and at x*, if there is one."""
+        points = [np.zeros(self._objective.shape), *([] if self.why_no_gap else [self._minimiser])]
         return max(_variance(node, x) for node in self._nodes() for x in points)
 
     @cached_property
     def delta_f(self) -> float | None:
-        if self.regulariser:
+        if self.regulariser or not self.mu:
             return None
-        f_star = self.f_star
+        f_star = self.value(self.x_star)
         with saying("finding each node's own minimum, for the theorem's parameters"):
             return max(f_star - float(np.mean([node.minimum() for node in self._nodes()])), 0.0)
 
     @cached_property
-    def _minimiser(self) -> np.ndarray:
+    def _optimum(self) -> Optimum:
         with saying("finding the reference optimum"):
-            return self._objective.minimiser(self.regulariser)
+            return optimum_of(self._objective, self.regulariser)
+
+    @property
+    def _minimiser(self) -> np.ndarray:
+        assert self._optimum.x is not None
+        return self._optimum.x
 
     def _nodes(self) -> Iterator[Objective]:
         f = self._objective
         for rows in self.shards:
-            yield Objective(f.A[rows], f.y[rows], f.loss, self.n * f.weight, f.l2)
+            yield dataclasses.replace(f, A=f.A[rows], y=f.y[rows], weight=self.n * f.weight)
 
     def oracle(self, batch: Batch, site: Site) -> Oracle:
         return self._oracle_on(self._laid_out(site)[0], batch, site)
@@ -135,6 +159,8 @@ class LinearProblem(Problem):
         return NativeOracle(model, site, order, batch=batch, regulariser=self.regulariser)
 
     def _meter_on(self, model: LinearModel, order: np.ndarray, site: Site) -> Meter:
+        if self.why_no_gap:
+            return LossMeter(model, self.regulariser)
         fields = model, self.x_star, Anchor(*(each[order] for each in self._anchors))
         meter = NativeMeter(*fields, site.cores) if native.serves(site) else LinearMeter(*fields)
         if not self.regulariser:
@@ -160,7 +186,7 @@ class LinearProblem(Problem):
         shards, order = Shards.lay_out(self.shards, nodes)
         A = csr_array(f.A) if sparse else f.A
         features = in_blocks(A, order, jax.dtypes.canonicalize_dtype(float))
-        return LinearModel(features, f.y[order], shards, f.l2, f.loss), order
+        return LinearModel(features, f.y[order], shards, f.l2, f.loss, f.nonconvex or None), order
 
     def _takes_sparse_path(self, site: Site) -> bool:
         """Without the kernel, a dense product beats XLA's gathers even on mostly zeros."""
@@ -192,6 +218,7 @@ class LinearProblem(Problem):
             f"{f.l2:.10g}",
             *self.shards,
             *jax.tree.leaves(self.regulariser),
+            *([f"nonconvex {f.nonconvex:.10g}"] if f.nonconvex else []),
         ]
 
     @cached_property
@@ -200,7 +227,7 @@ class LinearProblem(Problem):
         return float(heaviest * np.sqrt(_squared_norms(self._objective, self._minimiser).max()))
 
     def reach(self) -> float:
-        return reach(self.x_star, self._largest_sample_gradient, self.mu)
+        return reach(self.x_star, self._largest_sample_gradient, self.mu) if self.mu else np.inf
 
     def most_gain(self) -> float:
         return self.value(self.x0)  # no loss is negative
@@ -214,7 +241,8 @@ class LinearProblem(Problem):
         f = self._objective
         norms = (f.A**2).sum(axis=1)
         most = max(len(rows) * norms[rows].max() for rows in self.shards)
-        return float(f.loss.most_curvature * self.n * f.weight * most + f.l2)
+        penalties = f.l2 + penalty.MOST_BEND * f.nonconvex
+        return float(f.loss.most_curvature * self.n * f.weight * most + penalties)
 
     def noise_growth(self) -> float:
         f = self._objective
@@ -226,7 +254,7 @@ class LinearProblem(Problem):
         return float(self.n * f.weight * most)
 
     def noise_trace(self) -> float | None:
-        if self.d > MOST_HESSIAN_PARAMETERS or self.regulariser:
+        if not self._has_a_hessian:
             return None
         f, x = self._objective, self._minimiser
         slopes = f.loss.slope(f.A @ x, f.y).reshape(self.rows, -1)
@@ -234,8 +262,18 @@ class LinearProblem(Problem):
         for rows in self.shards:
             weights[rows] = self.n * len(rows) * f.weight**2
         second = weighted_gram(f.A, np.einsum("r,ri,rj->rij", weights, slopes, slopes))
-        means = np.array([(node.gradient(x) - f.l2 * x).ravel() for node in self._nodes()])
+        means = np.array([node.gradient_of_rows(x).ravel() for node in self._nodes()])
         return float(np.trace(np.linalg.solve(f.hessian(x), second - means.T @ means / self.n)))
+
+    def inverse_trace(self) -> float | None:
+        if not self._has_a_hessian:
+            return None
+        return float(np.trace(np.linalg.inv(self._objective.hessian(self._minimiser))))
+
+    @property
+    def _has_a_hessian(self) -> bool:
+        """At x*, and one that can be inverted."""
+        return not (self.d > MOST_HESSIAN_PARAMETERS or self.regulariser or self.why_no_distance)
 
 
 def _squared_norms(f: Objective, x: np.ndarray) -> np.ndarray:
@@ -248,15 +286,15 @@ def _variance(node: Objective, x: np.ndarray) -> float:
     if len(node.y) == 1:
         return 0.0
     second_moment = (node.weight * len(node.y)) ** 2 * _squared_norms(node, x).mean()
-    return max(float(second_moment - np.sum((node.gradient(x) - node.l2 * x) ** 2)), 0.0)
+    return max(float(second_moment - np.sum(node.gradient_of_rows(x) ** 2)), 0.0)
 
 
 def _ridge_weight(l2: float | None, kappa: float | None, least: float, most: float) -> float:
     if kappa is None:
-        return DEFAULT_L2 if l2 is None else positive("l2", l2)
+        return DEFAULT_L2 if l2 is None else positive("l2", l2, zero=True)
     if l2 is not None:
         raise InputError("l2 and kappa set the same thing; give one of them")
     if positive("kappa", kappa) <= 1 or most <= kappa * least:
-        limit = f" and below {most / least:.4g}, its value with no ridge term" if least else ""
+        limit = f" and below {most / least:.4g}, its value with no ridge term" if least > 0 else ""
         raise InputError(f"kappa must be above 1{limit}; got {kappa:g}")
     return (most - kappa * least) / (kappa - 1)

@@ -25,7 +25,7 @@ class Expansion:
     gradient: np.ndarray
     times: Callable[[np.ndarray], np.ndarray]  # the Hessian's product with a vector
     hessian: np.ndarray  # or only its diagonal; it speeds the solver up, and may be rough
-    mu: float  # no curvature is less
+    mu: float | np.ndarray  # no curvature is less; one number, or one for each entry
     rounding: float  # of the value
     gradient_rounding: np.ndarray
     unsolved: bool = False  # set by a `step` that gave up

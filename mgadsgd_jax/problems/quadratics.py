@@ -11,6 +11,7 @@ from mgadsgd_jax.base.errors import InputError, choose, positive, whole
 from mgadsgd_jax.base.memory import require_memory
 from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site, native
 from mgadsgd_jax.oracles.composite import CompositeMeter
+from mgadsgd_jax.oracles.native.draws import gaussian_noise
 from mgadsgd_jax.oracles.native.quadratic import NativeQuadraticOracle
 from mgadsgd_jax.oracles.quadratic import QuadraticMeter, QuadraticOracle
 from mgadsgd_jax.oracles.regulariser import Regulariser
@@ -67,7 +68,7 @@ class Quadratic(Problem):
 
     def oracle(self, batch: Batch, site: Site) -> Oracle:
         batch = batch if self.noisy else "full"
-        fields = self.A, self.b, self.sigma2**0.5, *self._eigen
+        fields = self.A, self.b, gaussian_noise(self.sigma2**0.5, batch, self.d, site), *self._eigen
         if native.serves(site):
             return NativeQuadraticOracle(
                 *fields, site.cores, batch=batch, regulariser=self.regulariser
@@ -100,9 +101,11 @@ class Quadratic(Problem):
         return reach(self.x_star, largest + self.sigma2**0.5, self.mu)
 
     def noise_trace(self) -> float | None:
-        if self.regulariser:
-            return None
-        return self.sigma2 / self.d * float(np.sum(np.linalg.inv(self._root) ** 2))
+        inverse = self.inverse_trace()
+        return None if inverse is None else self.sigma2 / self.d * inverse
+
+    def inverse_trace(self) -> float | None:
+        return None if self.regulariser else float(np.sum(np.linalg.inv(self._root) ** 2))
 
 
 class _Mean(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.base.errors import InputError, positive
 from mgadsgd_jax.oracles.losses import Logistic, Loss, Ridge, Softmax
 from mgadsgd_jax.problems.checks import Matrix, feature_matrix, label_column
 from mgadsgd_jax.problems.composite import Bounds, regulariser_of
@@ -27,6 +27,7 @@ def logistic(
     seed: int = 0,
     l1: float = 0.0,
     bounds: Bounds | None = None,
+    nonconvex: float = 0.0,
 ) -> LinearProblem:
     """The mean over all rows of log(1 + exp(−y a·x)), plus (l2/2)|x|².
 
@@ -34,13 +35,16 @@ def logistic(
         features: rows × columns; a SciPy matrix stays sparse. Or a list with each node's own
             matrix; `labels` is then such a list too.
         labels: any two values, numbers or text. The one that sorts last is y = +1.
-        l2: 1e-3 unless given.
+        l2: 1e-3 unless given. With 0 there may be no minimum; `why_no_gap` then says why.
         split, seed: how rows are dealt to the nodes; see `split_rows`.
         kappa: in place of `l2`, the condition number L/μ that l2 should give.
         l1: adds l1 |x|₁, which makes the solution sparse. Only proximal methods accept it.
         bounds: (low, high) for the entries of x, likewise. Each is None, a number or an array.
+        nonconvex: adds this times Σ x²/(1 + x²). There is a gap only if f stays convex.
     """
-    return _regression(Logistic(), features, labels, nodes, l2, split, kappa, seed, l1, bounds)
+    return _regression(
+        Logistic(), features, labels, nodes, l2, split, kappa, seed, l1, bounds, nonconvex
+    )
 
 
 def ridge(
@@ -54,9 +58,12 @@ def ridge(
     seed: int = 0,
     l1: float = 0.0,
     bounds: Bounds | None = None,
+    nonconvex: float = 0.0,
 ) -> LinearProblem:
     """The mean over all rows of (a·x − y)² / 2, plus (l2/2)|x|². Arguments as in `logistic`."""
-    return _regression(Ridge(), features, labels, nodes, l2, split, kappa, seed, l1, bounds)
+    return _regression(
+        Ridge(), features, labels, nodes, l2, split, kappa, seed, l1, bounds, nonconvex
+    )
 
 
 def softmax(
@@ -70,12 +77,15 @@ def softmax(
     seed: int = 0,
     l1: float = 0.0,
     bounds: Bounds | None = None,
+    nonconvex: float = 0.0,
 ) -> LinearProblem:
     """The mean cross-entropy over all rows, plus (l2/2)|x|². Arguments as in `logistic`.
 
     x is flat: `x.reshape(columns, classes)` gives the weights, with classes in sorted order.
     """
-    return _regression(Softmax(), features, labels, nodes, l2, split, kappa, seed, l1, bounds)
+    return _regression(
+        Softmax(), features, labels, nodes, l2, split, kappa, seed, l1, bounds, nonconvex
+    )
 
 
 def _regression(
@@ -89,17 +99,19 @@ def _regression(
     seed: int,
     l1: float,
     bounds: Bounds | None,
+    nonconvex: float,
 ) -> LinearProblem:
     if isinstance(features, list | tuple) and features and np.ndim(features[0]) == 2:
         if not isinstance(split, str) or split != "sorted":
             raise InputError("the data is already by node; leave split out")
         features, labels, split = _stacked(features, labels)
+    nonconvex = positive("nonconvex", nonconvex, zero=True)
     A = feature_matrix(features)
     labels = label_column("labels", labels, A.shape[0])
     targets = _targets(loss, labels)
     regulariser = regulariser_of(l1, bounds, A.shape[1] * targets[0].size)
     shards = split_rows(labels, nodes, split, seed)
-    return LinearProblem(A, targets, loss, shards, l2, kappa, regulariser)
+    return LinearProblem(A, targets, loss, shards, l2, kappa, regulariser, nonconvex)
 
 
 def _stacked(features: Sequence[Matrix], labels: Any) -> tuple[Matrix, np.ndarray, np.ndarray]:

@@ -15,6 +15,7 @@ def statistical_limit(problem: Problem, samples: ArrayLike) -> np.ndarray:
     if (trace := problem.noise_trace()) is None:
         raise InputError(
             "the statistical limit needs the Hessian at x*, which is formed only for quadratics "
-            "and for regressions of up to 4,096 parameters, without l1 or bounds"
+            "and for regressions of up to 4,096 parameters with one minimiser, "
+            "without l1, bounds or a noise function"
         )
     return trace / (2 * problem.n * np.asarray(samples))

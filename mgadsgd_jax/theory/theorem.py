@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.base.errors import InputError, is_traced
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.problems import Problem
 
@@ -56,9 +56,10 @@ def _known(problem: Problem, what: str, *names: str) -> list[float]:
         raise InputError("the theorem is about smooth problems; leave out l1 and bounds")
     values = [getattr(problem, name) for name in names]
     for name, value in zip(names, values, strict=True):
-        if value is None or (name == "mu" and value == 0):
+        if value is None or is_traced(value) or (name == "mu" and value == 0):
+            state = "unknown" if value is None else "traced" if is_traced(value) else "zero"
             raise InputError(
-                f"the theorem's {what} needs the problem's {name}, which is "
-                f"{'unknown' if value is None else 'zero'}; give the method's {what} yourself"
+                f"the theorem's {what} needs the problem's {name}, which is {state}; "
+                f"give the method's {what} yourself"
             )
     return values

@@ -153,7 +153,7 @@ def mgadsgd(
         accuracy: in place of the theorem's R, one that keeps the bias floor below this gap.
     """
     momentum = options.one_theta(theta, momentum)
-    problem, network, exact = context.problem, context.network, batch == "full"
+    problem, network, exact = context.problem, context.network, not context.noisy(batch or 1)
     if chebyshev and eta is not None:
         raise InputError("eta belongs to FGA, which chebyshev replaces; set only one of them")
     if depth and accuracy:

@@ -7,9 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from mgadsgd_jax.base import keys as plain
-from mgadsgd_jax.base.types import Array, Whole
-from mgadsgd_jax.oracles.base import Oracle
+from mgadsgd_jax.base.pytrees import static
+from mgadsgd_jax.base.types import Array, Real, Whole
+from mgadsgd_jax.oracles.base import Batch, Oracle, Site
+from mgadsgd_jax.oracles.native import serves
 from mgadsgd_jax.oracles.native.dispatch import call, either
+from mgadsgd_jax.oracles.noise import Gaussian
 
 
 class NativeKeys(Oracle):
@@ -19,6 +22,24 @@ class NativeKeys(Oracle):
         return self.replace(
             keys=either(_folded, plain.fold_in)(node_keys, jnp.asarray(k, np.uint32))
         )
+
+
+class NativeGaussian(Gaussian):
+    cores: int = static()
+
+    def standard(self, keys: Array) -> jax.Array:
+        return either(_standard, Gaussian.standard)(self, keys)
+
+
+def gaussian_noise(sigma: Real, batch: Batch, d: int, site: Site) -> Gaussian:
+    """That of a batch; for "full", that of one sample."""
+    fields = sigma, 1 if batch == "full" else batch, d
+    return NativeGaussian(*fields, site.cores) if serves(site) else Gaussian(*fields)
+
+
+def _standard(noise: NativeGaussian, keys: jax.Array) -> jax.Array:
+    shape = len(keys), noise.d
+    return call("gaussians", shape, jnp.result_type(float), keys, cores=noise.cores)
 
 
 def _folded(keys: jax.Array, number: jax.Array) -> jax.Array:

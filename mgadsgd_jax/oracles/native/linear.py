@@ -61,7 +61,8 @@ def _sampled(oracle: NativeOracle, X: jax.Array, keys: jax.Array) -> jax.Array:
 def _gradients(oracle: NativeOracle, X: jax.Array, keys: Array, batch: int) -> jax.Array:
     operands = _at_the_nodes(oracle, oracle.model.l2, keys, X)
     attributes = _attributes(oracle.model, oracle.site.cores, batch=batch)
-    return call("gradients", operands[-1].shape, X.dtype, *operands, **attributes).reshape(X.shape)
+    G = call("gradients", operands[-1].shape, X.dtype, *operands, **attributes)
+    return oracle.model.with_nonconvex(G.reshape(X.shape), X)
 
 
 def _renewed(oracle: NativeOracle, X: jax.Array, table: jax.Array) -> tuple[jax.Array, jax.Array]:

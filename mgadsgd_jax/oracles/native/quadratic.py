@@ -14,13 +14,6 @@ class NativeQuadraticOracle(NativeKeys, QuadraticOracle):
     def exact(self, X: jax.Array) -> jax.Array:
         return either(_exact, QuadraticOracle.exact)(self, X)
 
-    def gaussians(self, X: jax.Array, keys: jax.Array) -> jax.Array:
-        return either(_gaussians, QuadraticOracle.gaussians)(self, X, keys)
-
 
 def _exact(oracle: NativeQuadraticOracle, X: jax.Array) -> jax.Array:
     return call("products", X.shape, X.dtype, oracle.A, X, cores=oracle.cores) - oracle.b
-
-
-def _gaussians(oracle: NativeQuadraticOracle, X: jax.Array, keys: jax.Array) -> jax.Array:
-    return call("gaussians", X.shape, X.dtype, keys, cores=oracle.cores)
