@@ -9,7 +9,10 @@ from typing import Any
 
 from mgadsgd_jax.base.types import Real
 
-WHAT_CAN_BE_TRACED = "a method's real-valued options, the start, W and with_noise's sigma can be traced, with mg.build and mg.simulate"
+WHAT_CAN_BE_TRACED = (
+    "a method's real-valued options, with_noise's sigma, the start and W can be traced, "
+    "with mg.build and mg.simulate"
+)
 
 
 class InputError(ValueError):

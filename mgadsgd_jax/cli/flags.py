@@ -17,6 +17,7 @@ DEFAULT_ROUNDS = 20_000
 SWEEP_METHODS = ("mgadsgd", "tracked", "dsgd")  # of a file that names none
 DEFAULT_METHODS = (*SWEEP_METHODS, "damped")
 PROXIMAL_METHODS = ("pg-extra", "nids", "exact-diffusion:batch=full")  # the default with --l1
+PLAIN_METHODS = ("dsgd", "dsgt", "exact-diffusion")  # the default where mu is 0
 DIRECTED_METHODS = ("sgp", "push-diging", "push-pull")  # the default on a directed network
 COMPARED_ROUNDS = 1000  # each of many trials has this budget
 COMPARED_METHODS = ("mgadsgd", "dsgd", "dsgt", "exact-diffusion", "d-masg", "qg-dsgdm")

@@ -62,6 +62,8 @@ def run(
     scenario = Scenarios(test=values.get("test")).build(values)
     if scenario.network.directed and not specs:
         methods = list(map(mg.methods.get, flags.DIRECTED_METHODS))
+    elif not (specs or scenario.problem.mu or scenario.problem.regulariser):
+        methods = list(map(mg.methods.get, flags.PLAIN_METHODS))
     metric = deciding_metric(metric, [scenario])
     spread = spread or ("nodes" if cluster.processes > 1 else "seeds")
     extras = Extras.of(scenario.problem, target=target, metric=metric)

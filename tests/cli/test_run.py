@@ -108,7 +108,7 @@ FILES = {
         ("--data one.csv --graph ring:2", "one class only"),
         ("--data two.csv", "32 nodes cannot share 2 rows"),
         ("--data missing.csv", "missing.csv"),
-        ("--l2 0", "l2 must be a number above 0"),
+        ("--l2 -1", "l2 must be a number at least 0"),
         ("--l2 much", "--l2"),
         ("--rounds 10", "which needs 210"),
         ("--rounds 10 --samples 10", "exactly one budget"),
