@@ -42,6 +42,10 @@ class Gaussian(Noise):
 
 class NoiseFunction(Noise):
     f: Callable[[jax.Array, PyTree], PyTree] = static()
+    due: bool | Array = True  # always; but XLA cannot know, and so keeps the branch, as above
 
     def __call__(self, G: PyTree, keys: Array) -> PyTree:
-        return cast_like(jax.vmap(self.f)(typed(keys), G), G)
+        def noisy(G: PyTree) -> PyTree:
+            return cast_like(jax.vmap(self.f)(typed(keys), G), G)
+
+        return cheap_cond(self.due, noisy, varying_like(G, keys))

@@ -184,6 +184,16 @@ def test_sigma_can_be_traced():
 
 
 @exhaustive
+def test_a_noise_function_can_close_over_a_traced_value():
+    def final(scale):
+        problem = with_noise(KINDS["dense"](), noise=lambda key, g: scale * jittered(key, g))
+        return mg.simulate(mg.build(DSGD, problem, RING, iterations=5), 0, records=2)[0]["gap"][-1]
+
+    difference = (final(0.5001) - final(0.4999)) / 2e-4
+    assert jax.jit(jax.grad(final))(0.5) == pytest.approx(difference, rel=1e-6)
+
+
+@exhaustive
 @pytest.mark.parametrize("by", ["sigma", "function"])
 def test_a_folder_notices_other_noise(by, tmp_path):
     clean = KINDS["dense"]()
