@@ -190,7 +190,7 @@ def test_a_noise_function_can_close_over_a_traced_value():
         return mg.simulate(mg.build(DSGD, problem, RING, iterations=5), 0, records=2)[0]["gap"][-1]
 
     difference = (final(0.5001) - final(0.4999)) / 2e-4
-    assert jax.jit(jax.grad(final))(0.5) == pytest.approx(difference, rel=1e-6)
+    np.testing.assert_allclose(jax.jit(jax.grad(final))(0.5), difference, rtol=1e-6)
 
 
 @exhaustive
