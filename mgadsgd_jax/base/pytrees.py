@@ -146,8 +146,13 @@ def take(array: Array, indices: Array | tuple[Array, ...]) -> jax.Array:
 
 def squared_norms(V: Rows) -> jax.Array:
     """One for each node."""
-    leaves = jax.tree.leaves(widened(V))
-    first, *rest = (jnp.sum(leaf * leaf, range(1, leaf.ndim)) for leaf in leaves)
+    return inner_products(V, V)
+
+
+def inner_products(U: Rows, V: Rows) -> jax.Array:
+    """One for each node."""
+    pairs = zip(*(jax.tree.leaves(widened(each)) for each in (U, V)), strict=True)
+    first, *rest = (jnp.sum(u * v, range(1, u.ndim)) for u, v in pairs)
     return sum(rest, first)
 
 

@@ -121,6 +121,9 @@ class MarkingMixer(Mixer):
     def self_weights(self) -> jax.Array:
         return jnp.ones(self.network.n)
 
+    def largest_nearby(self, values: jax.Array) -> jax.Array:
+        return values
+
     @property
     def slots(self) -> int:
         if not self.asked:

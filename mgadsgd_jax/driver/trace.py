@@ -11,7 +11,7 @@ import numpy as np
 from mgadsgd_jax.base.errors import InputError, choose, expect
 from mgadsgd_jax.base.types import PyTree
 from mgadsgd_jax.base.units import COUNTED, NUMBER_BITS, TIME, UNITS, Timing
-from mgadsgd_jax.core.measures import BUILT_IN
+from mgadsgd_jax.core.measures import BUILT_IN, refuse_for
 from mgadsgd_jax.driver.origin import Origin
 
 
@@ -54,7 +54,7 @@ class Trace:
     bits: np.ndarray = None  # type: ignore[assignment]  # if left out, those of plain vectors
     timing: Timing | None = None
     origin: Origin = Origin()  # noqa: RUF009  (it is frozen)
-    cause: str = ""  # of a divergence, where it is known not to be the method's parameters
+    cause: str = ""  # of a divergence, where a function of the user's may be at fault
 
     def __post_init__(self) -> None:
         if self.bits is None:
@@ -115,6 +115,8 @@ class Trace:
         possible = [*BUILT_IN, *["worst_gap"] * ("gap" in self.metrics)]
         if self.replay and name in possible:
             return later.setdefault(name, self.replay(name).metrics[name])
+        if name in ("gap", "worst_gap"):
+            refuse_for(name, self.origin.why_no_gap)
         if name in ("gap", "worst_gap", *BUILT_IN):
             raise InputError(
                 f"this run did not record {name} (a gap needs f*, the worst node's needs "

@@ -8,7 +8,7 @@ import numpy as np
 
 from mgadsgd_jax.base.pytrees import holds_tracer, static
 from mgadsgd_jax.base.types import Array, Real, Rows, Whole
-from mgadsgd_jax.mixers.base import Mixer
+from mgadsgd_jax.mixers.base import Mixer, Wrapper
 from mgadsgd_jax.mixers.changing import Failing
 from mgadsgd_jax.mixers.directed import PushMixer
 from mgadsgd_jax.mixers.fixed import DenseMixer, ListMixer, PlainMixer, SparseMixer
@@ -21,7 +21,7 @@ BY_LISTS, BY_MATRIX = (ListMixer, SparseMixer), (DenseMixer, PlainMixer, PushMix
 LEAST_DEGREE = 5
 
 
-class NativeMixer(Mixer):
+class NativeMixer(Wrapper):
     inner: Mixer  # the same round in JAX
     lists: Neighbours
     cores: int = static()
@@ -45,8 +45,8 @@ class NativeMixer(Mixer):
         inner = self.inner.weighed(values)
         return self.replace(inner=inner, lists=inner.lists)
 
-    def self_weights(self) -> jax.Array:
-        return self.inner.self_weights()
+    def wrapped(self) -> Mixer:
+        return self.inner
 
 
 class StoringMixer(ListMixer):

@@ -46,7 +46,7 @@ class Corrected(Accelerated):
         return State(X, zeros_like(X), widened(zeros_like(X)))
 
     def query(self, state: State, k: Whole) -> Rows:
-        return state.x + weight_of_velocity(self.theta(k)) * state.v
+        return state.x + scaled(weight_of_velocity(self.theta(k)), state.v)
 
     def step(
         self,
@@ -62,14 +62,17 @@ class Corrected(Accelerated):
         return self.descend(state, k, Y, S if share is None else scaled(share, S), mixer)
 
     def descend(self, state: State, k: Whole, Y: Rows, S: Rows, mixer: Mixer) -> State:
-        """The rest of `step`, from Y and the corrected gradients S."""
+        """The rest of `step`, from Y and the corrected gradients S.
+
+        The step and k may be arrays, with each node's own copy.
+        """
         gamma, (delta, omega, alpha) = at(self.stepsize, k), self.gains(k)
-        U = Y - gamma * S
+        U = Y - scaled(gamma, S)
         E = mixer.residual(U, self.gossip)
-        X = U - delta * E
+        X = U - scaled(delta, E)
         # A schedule may pass through 0, and the correction then rests.
-        C = state.c + alpha * E / jnp.where(gamma > 0, gamma, jnp.inf)
-        return State(X, X - state.x - omega * E, C)
+        C = state.c + scaled(alpha / jnp.where(gamma > 0, gamma, jnp.inf), E)
+        return State(X, X - state.x - scaled(omega, E), C)
 
     def activity(self, state: State) -> jax.Array:
         """What the switch watches at each node."""

@@ -1,14 +1,18 @@
 """The damped variant: our own, whose braked momentum needs only shallow gossip."""
 
 from types import ModuleType
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
+from mgadsgd_jax.base.errors import InputError, flag
 from mgadsgd_jax.base.pytrees import static
 from mgadsgd_jax.base.types import Real, Whole
+from mgadsgd_jax.networks.paths import diameter
 from mgadsgd_jax.oracles import Batch
 from mgadsgd_jax.parts import options
+from mgadsgd_jax.parts.adaptive import BLIND_STEP, Adaptive, epoch_for
 from mgadsgd_jax.parts.averaging import Averaged
 from mgadsgd_jax.parts.calming import Calmed
 from mgadsgd_jax.parts.context import Context
@@ -53,7 +57,7 @@ def _theta_for(root: Real, gap: Real, xp: ModuleType = jnp) -> Real:
     cost="R rounds, R vectors, B samples",
     defaults=f"γ = 1/L, θ falls to about √(μγ), the least R whose gossip has a gap of "
     f"{LEAST_GAP}; B = R; with noise, less momentum, then a falling step and an average",
-    checks=options.THETAS,
+    checks={**options.THETAS, "adaptive": flag},
     aliases={"momentum": "theta"},
     search={"stepsize": "step", "theta": (0, 1), "depth": "count"},
 )
@@ -66,6 +70,7 @@ def damped(
     theta: Schedule | None = None,
     batch: Batch | None = None,
     average: options.Average | None = None,
+    adaptive: bool = False,
 ) -> Recursion:
     """`tracked` with a brake on the velocity, and a third of its gossip. It is ours, and unproved.
 
@@ -94,8 +99,14 @@ def damped(
         depth: R. Left out, it is the least with gap ≥ 0.08, and more where links stay down.
         batch: B, or "full" for exact gradients. Left out, it is R: one sample per round.
         average: as for any method. Left out, the average begins at the switch.
+        adaptive: the nodes measure the curvature and restart the momentum as they go, so that L
+            and μ may be pessimistic or unknown. It needs exact gradients, which are then the
+            default, and a fixed network. `stepsize` is then the first step, and `theta` the least.
     """
     momentum = options.one_theta(theta, momentum)
+    if adaptive:
+        measuring = _adaptive(context, stepsize, momentum, depth, batch or "full")
+        return Averaged.wrap(measuring, average or False, context.iterations(measuring))
     mu = positive_mu(context) if momentum is None else 0.0
     shallow = shallow_gossip(context.network, depth)
     batch = batch or int(shallow.gossip.rounds)
@@ -112,6 +123,32 @@ def damped(
         switch = Switch.wrap(calmed, slowest**-2, iterations, averages=average is None)
         recursion = switch.replace(power=1)
     return Averaged.wrap(recursion, average or False, iterations)
+
+
+def _adaptive(
+    context: Context, first: Any, least_theta: Schedule | None, depth: int | None, batch: Batch
+) -> Adaptive:
+    if callable(first) or callable(least_theta):
+        raise InputError(
+            "adaptive=True finds its own schedules; give stepsize and theta as numbers"
+        )
+    if context.noisy(batch):
+        raise InputError(
+            "damped with adaptive=True needs exact gradients, since it would take noise for "
+            "curvature; use batch=full on a problem without added noise, or leave adaptive out"
+        )
+    if context.network.changes is not None:
+        raise InputError(
+            "damped with adaptive=True needs a fixed network, on which news is sure to reach every "
+            "node in time; use a fixed one, or leave adaptive out"
+        )
+    shallow, L, mu = shallow_gossip(context.network, depth), context.L_if_known, context.mu_or_zero
+    epoch = epoch_for(diameter(context.network), int(shallow.gossip.rounds))
+    blind = first is None and L is None
+    first = (BLIND_STEP if L is None else 1 / L) if first is None else first
+    unbounded = not mu and least_theta is None
+    plain = Damped(first, 0.0 if unbounded else least_theta, mu, *shallow, True, batch=batch)
+    return Adaptive(plain, epoch, L, unbounded, blind, batch=batch)
 
 
 def _final_theta(context: Context, plain: Damped) -> float:

@@ -5,7 +5,7 @@ from itertools import count
 import networkx as nx
 import numpy as np
 
-from mgadsgd_jax.networks.trees import spanning_tree
+from mgadsgd_jax.networks.paths import spanning_tree
 
 
 def relay_sgd(w, a):
