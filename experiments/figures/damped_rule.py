@@ -2,8 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
 
+import jax
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot
@@ -21,6 +25,8 @@ KAPPAS = (1, 3, 10, 30, 100, 1e3, 1e4, 1e5, 1e6)
 CURVATURES = ("identical", "rotated", "disjoint")
 VARIANTS = ("damped", "tracked")
 
+Case = tuple[float, mg.problems.Problem]  # with its rate
+
 
 def rounds_at(rate: float, depth: int) -> float:
     """To a relative gap of GAP, in the long run; the gap falls by the square of the rate."""
@@ -35,43 +41,64 @@ def turned(angles: np.ndarray, kappa: float) -> mg.problems.Problem:
     return mg.problems.quadratic(A, np.ones((NODES, 2)))
 
 
-def rates(name: str, network: mg.networks.Network, kappa: float, draws: int) -> Iterator[float]:
+def cases(name: str, network: mg.networks.Network, kappa: float, draws: int) -> Iterator[Case]:
     """Random problems, then angles that follow W's eigenvectors, then a climb from the worst."""
     method, rng = mg.methods.get(name), np.random.default_rng(0)
+
+    def rated(problem: mg.problems.Problem) -> Case:
+        return mg.analysis.rate(method, problem, network), problem
+
     for seed in range(draws):
         curvature = CURVATURES[seed % 3]
-        problem = mg.problems.random_quadratic(
-            NODES, 4, kappa=kappa, curvature=curvature, seed=seed
+        yield rated(
+            mg.problems.random_quadratic(NODES, 4, kappa=kappa, curvature=curvature, seed=seed)
         )
-        yield mg.analysis.rate(method, problem, network)
 
     shapes = np.linalg.eigh(network.matrix()).eigenvectors[:, [-2, 0]].T
     sizes = np.geomspace(kappa**-0.5 / 2, 0.8, draws // 2)
     tried = []
     for shape, size in itertools.product(shapes, sizes):
         angles = size * shape / np.abs(shape).max()
-        tried.append((mg.analysis.rate(method, turned(angles, kappa), network), angles))
-        yield tried[-1][0]
+        yield (case := rated(turned(angles, kappa)))
+        tried.append((case[0], angles))
     for _ in range(draws):
         _, worst = max(tried, key=lambda pair: pair[0])
         angles = worst * rng.lognormal(0, 0.3) + 0.2 * worst.std() * rng.normal(size=NODES)
-        tried.append((mg.analysis.rate(method, turned(angles, kappa), network), angles))
-        yield tried[-1][0]
+        yield (case := rated(turned(angles, kappa)))
+        tried.append((case[0], angles))
 
 
 def measure(graph: str, kappa: float, draws: int) -> Iterator[dict[str, object]]:
     network, problem = mg.networks.get(graph), turned(np.zeros(NODES), kappa)
     for name in VARIANTS:
         algorithm = mg.build(mg.methods.get(name), problem, network, iterations=1, tuned=False)
-        settled, found = algorithm.recursion.parameters(), list(rates(name, network, kappa, draws))
+        rates, problems = zip(*cases(name, network, kappa, draws), strict=True)
+        settled = algorithm.recursion.parameters()
         depth = int(settled["depth"])
-        row = {"method": name, "graph": graph, "kappa": kappa, "problems": len(found)}
-        row |= {"rate": max(found), "rounds": rounds_at(max(found), depth)}
+        row = {"method": name, "graph": graph, "kappa": kappa, "problems": len(rates)}
+        row |= {"rate": max(rates), "rounds": rounds_at(max(rates), depth)}
         if name == "damped":
             gap = settled["gap"]
             bound = worst_case.worst_rate(worst_case.rule(kappa, gap), kappa, gap, points=8)
             row |= {"any_quadratic": rounds_at(bound, depth)}
+            row |= adaptive_runs(problems, network, kappa)
         yield row
+
+
+def adaptive_runs(
+    problems: Sequence[mg.problems.Problem], network: mg.networks.Network, kappa: float
+) -> dict[str, float]:
+    """It has no fixed rate, so it is run. These are the worst over the problems."""
+    terms = {"iterations": round(200 + 50 * kappa**0.5), "records": 200, "tuned": False}
+    run: Any = partial(mg.run, mg.methods.damped(adaptive=True), network=network, **terms)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of float32's floor
+        costs = [
+            mg.results.cost_to_reach(run(each), GAP, "rounds", relative=True, rule="mean")[0]
+            for each in problems
+        ]
+        with jax.enable_x64(False):
+            gaps = np.array([run(each).gap[0] for each in problems])
+    return {"adaptive": max(costs), "adaptive_float32_gap": (gaps[:, -1] / gaps[:, 0]).max()}
 
 
 def against_best_gains(kappa: float, gap: float, effort: int) -> dict[str, float]:
@@ -82,12 +109,13 @@ def against_best_gains(kappa: float, gap: float, effort: int) -> dict[str, float
 
 def draw(lab: Lab) -> None:
     kappas, draws = lab.pick((KAPPAS, 8), ((100,), 2))
-    cases = itertools.product(lab.pick(GRAPHS, GRAPHS[:1]), kappas)
-    table = pd.DataFrame(row for case in cases for row in measure(*case, draws))
+    cells = itertools.product(lab.pick(GRAPHS, GRAPHS[:1]), kappas)
+    table = pd.DataFrame(row for cell in cells for row in measure(*cell, draws))
     print(table.groupby("method").agg({"problems": "sum", "rate": "max"}).to_string())
     worst = table.pivot_table("rounds", "kappa", "method", "max")
-    worst["any_quadratic"] = table.groupby("kappa").any_quadratic.max()
-    print(f"The most rounds to a relative gap of {GAP:g}\n{worst.round()}")
+    others = ["any_quadratic", "adaptive", "adaptive_float32_gap"]
+    worst[others] = table.groupby("kappa")[others].max()
+    print(f"The most rounds to a relative gap of {GAP:g}\n{worst.to_string()}")
 
     gaps = lab.pick([0.08, 0.16, 0.4], [0.08])
     grid = itertools.product([kappa for kappa in kappas if kappa >= 10], gaps)
@@ -105,6 +133,8 @@ def draw(lab: Lab) -> None:
         zorder=3,
         label="Damped, any quadratic",
     )
+    label, style = "Damped, adaptive: the slowest run", mg.plot.line_style("damped")
+    left.plot(worst.adaptive / worst.index**0.5, "s--", label=label, color=style["color"])
     left.set(xscale="log", xlabel="κ", ylabel=f"rounds to {GAP:g}, over √κ", ylim=(0, None))
     left.set_title(f"The worst of {table.graph.nunique()} graphs of {NODES} nodes")
     for gap, rows in search.groupby("gap"):

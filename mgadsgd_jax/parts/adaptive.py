@@ -17,13 +17,13 @@ from mgadsgd_jax.parts.corrected import Corrected
 from mgadsgd_jax.parts.recursion import Cost, Wrapper
 from mgadsgd_jax.parts.schedules import at
 
-# Steps times the curvature. Nesterov's method is stable up to 4/3.
-AGREED_STEP, LONGEST_STEP = 1.2, 1.3
-GROWTH, BLIND_GROWTH = 2, 100  # of the step in an epoch; the second until a curvature is seen
-BLIND_STEP, LARGEST_STEP = 1e-8, 1e20
+LONGEST_STEP = 1.3  # times a node's curvature; Nesterov's method is stable up to 4/3
+# The step grows at most as k². At a steady rate it would overshoot again and again, and diverge.
+GROWTH_POWER = 2
+BLIND_STEP, BLIND_GROWTH = 1e-8, 100  # until a curvature is seen
+LARGEST_STEP = 1e20
 # The nodes' disagreement can look like going uphill, so restarts must not go on for ever.
 LEAST_AGE = 1 / 8  # of the momentum, as a share of the run so far
-LEAST_COSINE = 0.1  # between ΔG and ΔY; a loss that is not convex can make it 0
 RESOLUTION = 100  # a difference counts if it is so many times its rounding
 
 
@@ -82,26 +82,24 @@ class Adaptive(Wrapper):
         return self.acting(state._replace(epoch=jnp.where(begins, 0, epoch), news=news), k, ends)
 
     def curvature(self, state: State, Y: Rows, G: Rows) -> jax.Array:
-        """|ΔG|² / ⟨ΔG, ΔY⟩, which is at most L for a convex loss; or the last one that was seen."""
+        """|ΔG| / |ΔY|, which is at most L; or the last one that rounding did not hide."""
         dY, dG = widened((Y - state.y, G - state.g))
         moved, changed = squared_norms(dY), squared_norms(dG)
         eps = RESOLUTION * max(jnp.finfo(leaf.dtype).eps for leaf in jax.tree.leaves(G)).item()
         has_moved, unclear = moved > eps**2 * squared_norms(Y), eps**2 * squared_norms(G)
         seen = has_moved & (changed > unclear)
         ratio = _root_of_ratio(jnp.maximum(changed, unclear), moved, has_moved)
-        cosine = ratio * jnp.abs(inner_products(dG, dY)) / jnp.where(seen, changed, 1)
         last = jnp.where(has_moved, jnp.minimum(state.curvature, ratio), state.curvature)
-        found = jnp.where(seen, ratio / jnp.maximum(cosine, LEAST_COSINE), last)
+        found = jnp.where(seen, ratio, last)
         return found if self.most_curvature is None else jnp.minimum(found, self.most_curvature)
 
     def acting(self, state: State, k: jax.Array, ends: jax.Array) -> State:
         """At the end of an epoch, on the news that every node then has."""
         (curvature, downhill), step = state.news.T, state.stepsize
         seen = curvature > 0
-        fitting = AGREED_STEP / jnp.maximum(curvature, AGREED_STEP / LARGEST_STEP)
-        most = jnp.where(
-            state.blind, jnp.where(seen, LARGEST_STEP, BLIND_GROWTH * step), GROWTH * step
-        )
+        fitting = 1 / jnp.maximum(curvature, 1 / LARGEST_STEP)
+        grown = step + GROWTH_POWER * step / jnp.maximum(k // self.epoch, 1)
+        most = jnp.where(state.blind, jnp.where(seen, LARGEST_STEP, BLIND_GROWTH * step), grown)
         younger = jnp.maximum(0 if self.restarts_fully else state.age / 2, LEAST_AGE * k)
         return state._replace(
             stepsize=jnp.where(ends, jnp.minimum(fitting, most), step),

@@ -160,6 +160,8 @@ class CountingRows(LinearOracle):
     tally: Counter = static()
 
     def __call__(self, X, draw=None):
+        if self.batch == "full":
+            return self.full(X)
         self.tally.update(samples=self.batch)
         return super().__call__(X, draw)
 

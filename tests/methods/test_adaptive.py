@@ -36,7 +36,7 @@ def transcription(w, depth, restarts):
         G, curvature = w.G(Y), np.zeros(len(X))
         if before:
             dG, dY = G - before[0], Y - before[1]
-            curvature = np.minimum((dG * dG).sum(1) / (dG * dY).sum(1), L)
+            curvature = np.minimum(np.linalg.norm(dG, axis=1) / np.linalg.norm(dY, axis=1), L)
         seen.append(curvature), slopes.append(((G + C) * V).sum(1))
         U = Y - (a / np.maximum(1, a * curvature / 1.3))[:, None] * (G + C)
         E = (U - T @ U) / (1 + rho)
@@ -44,7 +44,7 @@ def transcription(w, depth, restarts):
         C, age, before = C + min(1, 2 - 2 * m) * E / a, age + 1, (G, Y)
         if k and k % epoch == 0:
             last = slice(max(k - 2 * epoch + 2, 0), k - epoch + 2)
-            a = min(2 * a, 1.2 / np.max(seen[last]))
+            a = min((1 + 2 * epoch / k) * a, 1 / np.max(seen[last]))
             if np.sum(slopes[last], 0).min() > 0:
                 age = max(age / 2, k / 8)
                 restarts.append(k)
@@ -52,7 +52,7 @@ def transcription(w, depth, restarts):
 
 
 def test_iterates_match_the_transcription():
-    (A, y), like, restarts = samples.table(60, 10), unequal_shards(), []
+    (A, y), like, restarts = samples.table(60, 2), unequal_shards(), []
     world = RowWorld("ridge", A, 1.0 * y, like.problem.shards, like.network, 1e-5)
     iterates, costs = walk(mg.methods.damped(adaptive=True, depth=5), world, 50)
     expected = list(islice(transcription(world, 5, restarts), 50))
@@ -106,6 +106,15 @@ def test_it_needs_neither_constant_whatever_the_scale_and_the_start(scale, preci
         problem = mg.problems.from_loss(loss, np.ones(4), (A, 2.0 * y - 1), samples.NODES)
         trace = mg.run(ADAPTIVE, problem, samples.ring(), rounds=1500, x0=x0, records=2)
     assert np.abs(trace.x[0] - x_star[None]).max() < (1e-10 if precise else 1e-3)
+
+
+@pytest.mark.exhaustive
+def test_a_step_that_keeps_overshooting_does_not_diverge():
+    """The stiff directions go quiet, so the step grows until they wake."""
+    for seed in range(4):
+        problem = mg.problems.random_quadratic(16, 4, kappa=1e6, curvature="rotated", seed=seed)
+        gap = mg.run(ADAPTIVE, problem, mg.networks.barbell(16), iterations=40_000).gap[0]
+        assert gap[-1] < 1e-12 * gap[0]
 
 
 @pytest.mark.exhaustive
