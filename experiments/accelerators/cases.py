@@ -15,7 +15,7 @@ from mgadsgd_jax.parts.method import Method
 from mgadsgd_jax.problems import Problem
 
 NODES = 16
-THROW_A_COIN = ("scaffnew", "acc-vr-extra")  # which the host must see in every iteration
+THROW_A_COIN = ("scaffnew", "acc-vr-extra", "ogt")  # which the host must see in every iteration
 
 
 class Case(NamedTuple):

@@ -52,6 +52,7 @@ class Sampler:
         self._batches: list[int] = []
         self._latest: np.ndarray | None = None  # the best when the last batch was chosen
         self._names: set[Hashable] = set()
+        self._scales = sum(axis.is_ordered for axis in axes)  # a choice needs far fewer trials
         self._random, self._units = np.random.default_rng(0), np.eye(len(axes))
 
     def batches(self) -> Iterator[list[Point]]:
@@ -112,7 +113,7 @@ class Sampler:
             for axis, unit in zip(self._axes, self._units, strict=True)
             for landmark in axis.landmarks
         ]
-        if count := min(AT_ONCE * (len(self._axes) - 1), self._trials // 4):
+        if count := min(AT_ONCE * max(self._scales - 1, 0), self._trials // 4):
             shares = qmc.LatinHypercube(len(self._axes), rng=self._random).random(count)
             yield self._best() + 1.5 * (2 * shares - 1)
 
@@ -127,11 +128,11 @@ class Sampler:
         chosen = self._new(self._beyond_the_edges(ranked), AT_ONCE // 2)
         if before is not None and not self._is_random:
             chosen += self._new([ranked[0] + 1.5 * (ranked[0] - before)])
-        if len(self._axes) == 1:
-            chosen += self._new(_in_the_gaps(ranked[:, 0]), AT_ONCE // 2)
+        if self._scales == 1 and self._axes[0].is_ordered:
+            chosen += self._new(_in_the_gaps(ranked), AT_ONCE // 2)
         candidates = self._candidates(ranked, 0.8 * 0.3**progress)
         features = self._features(candidates)
-        room = 0.3 * 0.12**progress * min(len(self._axes) / 3, 1) ** 2
+        room = 0.3 * 0.12**progress * min(self._scales / 3, 1) ** 2
         while len(chosen) < AT_ONCE:
             pending = self._features(np.reshape(chosen, (-1, len(self._axes))))
             crowded = cdist(features, np.vstack([self._features(ranked), pending])).min(1) < room
@@ -192,13 +193,16 @@ class Sampler:
 
 
 def _in_the_gaps(ranked: np.ndarray) -> np.ndarray:
-    """The middles of the gaps between trials, first the wide ones near the best.
+    """The middles of the gaps between the trials that share the best one's choices, first the wide
+    ones near the best.
 
-    A single option leaves trials to spare, and a better step can lie beyond an unstable one.
+    A single number leaves trials to spare, and a better step can lie beyond an unstable one.
     """
-    line = np.sort(ranked)
+    best = ranked[0]
+    line = np.sort(ranked[(ranked[:, 1:] == best[1:]).all(1), 0])
     middles = (line[:-1] + line[1:]) / 2
-    return middles[np.argsort(-np.diff(line) / (1 + abs(middles - ranked[0])) ** 2), None]
+    order = np.argsort(-np.diff(line) / (1 + abs(middles - best[0])) ** 2)
+    return np.array([[middle, *best[1:]] for middle in middles[order]])
 
 
 def _badness(orders: Sequence[Order]) -> np.ndarray:

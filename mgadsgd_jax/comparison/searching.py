@@ -118,7 +118,8 @@ class Search:
             elif name == "batch" and value == "full":
                 value = (problem.rows or problem.n) / problem.n
             elif axis and not axis.is_ordered:
-                value = method.described_options.get(name, value)
+                stated = (defaults_of(method) | method.described_options).get(name)
+                value = value if stated is None else stated
             elif axis and not isinstance(value, int | float):
                 value = math.nan
             values[name] = math.nan if value is None else describe(value)

@@ -26,21 +26,27 @@ from mgadsgd_jax.methods.local.local_dsgd import local_dsgd
 from mgadsgd_jax.methods.local.scaffnew import scaffnew
 from mgadsgd_jax.methods.momentum.decentlam import decentlam
 from mgadsgd_jax.methods.momentum.qg_dsgdm import qg_dsgdm
+from mgadsgd_jax.methods.multi_gossip.daccgd import daccgd
 from mgadsgd_jax.methods.multi_gossip.damped import damped
+from mgadsgd_jax.methods.multi_gossip.detag import detag
 from mgadsgd_jax.methods.multi_gossip.mg_dsgd import mg_dsgd
 from mgadsgd_jax.methods.multi_gossip.mgadsgd import mgadsgd
 from mgadsgd_jax.methods.multi_gossip.mudag import mudag
 from mgadsgd_jax.methods.multi_gossip.tracked import tracked
 from mgadsgd_jax.methods.primal_dual.admm import admm
+from mgadsgd_jax.methods.primal_dual.adom_plus import adom_plus
 from mgadsgd_jax.methods.primal_dual.apm_c import apm_c
 from mgadsgd_jax.methods.primal_dual.msda import msda
 from mgadsgd_jax.methods.primal_dual.opapc import opapc
 from mgadsgd_jax.methods.tracking.acc_gt import acc_gt
 from mgadsgd_jax.methods.tracking.acc_gt_ca import acc_gt_ca
 from mgadsgd_jax.methods.tracking.dsgt import dsgt
+from mgadsgd_jax.methods.tracking.dsmt import dsmt
 from mgadsgd_jax.methods.tracking.lmt import lmt
+from mgadsgd_jax.methods.tracking.ogt import ogt
 from mgadsgd_jax.methods.variance_reduced.acc_vr_extra import acc_vr_extra
 from mgadsgd_jax.methods.variance_reduced.gt_saga import gt_saga
+from mgadsgd_jax.methods.variance_reduced.gt_sarah import gt_sarah
 from mgadsgd_jax.methods.variance_reduced.gt_svrg import gt_svrg
 from mgadsgd_jax.parts.method import Method
 from mgadsgd_jax.parts.recursion import Cost, Recursion
@@ -55,10 +61,12 @@ list_in_order(
         *("msda", "acc-gt", "acc-gt-ca", "apm-c", "dsgd", "dsgt", "d2", "exact-diffusion", "nids"),
         *("d-masg", "lmt"),
         *("extra", "mg-dsgd", "opapc", "mudag", "admm", "dual-averaging"),
+        *("ogt", "daccgd", "detag", "dsmt", "adom-plus"),
         *("central-sgd", "central-asgd"),
         "decentralized",
         *("choco-sgd", "lead", "beer", "sgp", "push-diging", "push-pull"),
-        *("local-dsgd", "k-gt", "led", "scaffnew", "gt-saga", "gt-svrg", "acc-vr-extra"),
+        *("local-dsgd", "k-gt", "led", "scaffnew"),
+        *("gt-saga", "gt-svrg", "gt-sarah", "acc-vr-extra"),
         *("pg-extra", "qg-dsgdm", "decentlam"),
     )
 )
@@ -71,6 +79,7 @@ __all__ = [
     "acc_gt_ca",
     "acc_vr_extra",
     "admm",
+    "adom_plus",
     "apm_c",
     "beer",
     "central_asgd",
@@ -78,18 +87,22 @@ __all__ = [
     "choco_sgd",
     "d2",
     "d_masg",
+    "daccgd",
     "damped",
     "decay",
     "decentlam",
     "decentralized",
     "define",
+    "detag",
     "dsgd",
     "dsgt",
+    "dsmt",
     "dual_averaging",
     "exact_diffusion",
     "extra",
     "get",
     "gt_saga",
+    "gt_sarah",
     "gt_svrg",
     "k_gt",
     "lead",
@@ -102,6 +115,7 @@ __all__ = [
     "mudag",
     "names",
     "nids",
+    "ogt",
     "opapc",
     "pg_extra",
     "push_diging",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mgadsgd_jax.base.errors import whole
+from mgadsgd_jax.base.errors import flag, whole
 from mgadsgd_jax.base.graph import Graph, check_size, count
 from mgadsgd_jax.networks.changing import in_turn
 from mgadsgd_jax.networks.network import Network
@@ -20,39 +20,54 @@ if TYPE_CHECKING:
 Links = tuple[int, np.ndarray, float]  # a round's number, pairs of nodes i < j, and their weight
 
 
-def base_graph(n: int, peers: int = 1) -> Network:
+def base_graph(n: int, peers: int = 1, full: bool = False) -> Network:
     """The Base-(k+1) graph, in which a node has at most k = `peers` neighbours in each round.
 
     After one period, of at most 2 log_(k+1) n + 2 rounds, every node holds the exact average.
-    Each round's matrix is symmetric. This is the "simple" form of Takezawa et al. 2023
+    Each round's matrix is symmetric. The graph is that of Takezawa et al. 2023
     (arXiv 2305.11420). `beta` and `matrix()` are those of the mean matrix.
 
     Args:
         n: the number of nodes, which need not be a power of anything.
         peers: k. More peers make the period shorter and each round dearer.
+        full: their full graph in place of their "simple" one. Its period is never longer, and is
+            shorter for some n: 6 rounds against 9 for 24 nodes.
     """
     n, k = node_count(n), whole("peers", peers)
     check_size(n, n * min(k, n - 1) * np.log2(n) / np.log2(k + 1) / 2)
-    factors = _factors(n, k)
-    links = list(_blocks(n, k) if factors is None else _cube(np.arange(n), factors, 0))
-    period = 1 + max((round for round, _, _ in links), default=0)
+    factors, rest = _factors(n, k)
+    links = list(_blocks(n, k) if rest > 1 else _cube(np.arange(n), factors, 0))
+    if flag("full", full) and rest > 1:
+        links = min(_in_groups(n, k, factors, rest), links, key=_period)
+    period = _period(links)
     rounds = [_matrix(n, [each for each in links if each[0] == r]) for r in range(period)]
     return dataclasses.replace(
         in_turn(rounds),
-        name=f"base-graph:{n}" + f",peers={k}" * (k > 1),
+        name=f"base-graph:{n}" + f",peers={k}" * (k > 1) + ",full=true" * bool(full),
         description=f"{count(n, 'node')}, at most {count(k, 'peer')} per round; "
         f"the exact average every {count(period, 'round')}",
     )
 
 
-def _factors(n: int, k: int) -> list[int] | None:
-    """n as a product of factors up to k + 1, the largest first; None if there is none."""
+def _factors(n: int, k: int) -> tuple[list[int], int]:
+    """n as a product of factors up to k + 1, the largest first, and of a rest that has none."""
     factors = []
     for factor in range(min(k + 1, n), 1, -1):
         while n % factor == 0:
             factors.append(factor)
             n //= factor
-    return factors if n == 1 else None
+    return factors, n
+
+
+def _period(links: list[Links]) -> int:
+    return 1 + max((round for round, _, _ in links), default=0)
+
+
+def _in_groups(n: int, k: int, factors: list[int], size: int) -> list[Links]:
+    """Groups of this size first average apart, and then their i-th nodes average across groups."""
+    groups, within = np.arange(n).reshape(-1, size), list(_blocks(size, k))
+    across = _cube(groups.T.ravel(), factors, _period(within))
+    return [*((round, groups[:, pairs], weight) for round, pairs, weight in within), *across]
 
 
 def _cube(nodes: np.ndarray, factors: list[int], start: int) -> Iterator[Links]:

@@ -10,10 +10,12 @@ from mgadsgd_jax.base.units import COUNTED, MOST_COUNTED_ROUNDS
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.oracles import Batch
 from mgadsgd_jax.parts.budget import Budget
+from mgadsgd_jax.parts.constants import MissingConstant
 from mgadsgd_jax.parts.recursion import Cost, Recursion, cost_varies
 from mgadsgd_jax.problems import Problem
 from mgadsgd_jax.problems.base import Terms
 
+USUAL_KAPPA = 100.0  # stands in where there is none
 MOST_COST = 4e18  # in any unit, since costs are counted in 64 bits
 
 
@@ -33,18 +35,32 @@ class Context:
         return self._constant("mu")
 
     @property
+    def mean_L(self) -> float:
+        """The smoothness of the mean loss, or L where that is not known."""
+        return min(self.L, self.problem.mean_smoothness())
+
+    @property
+    def positive_mu(self) -> float:
+        if self.mu == 0:
+            raise MissingConstant(
+                f"{self.method} derives a parameter from mu, and this problem has mu = 0",
+                "use a method that needs no mu, such as dsgt",
+            )
+        return self.mu
+
+    @property
     def mu_or_zero(self) -> float:
         """For a recursion that holds for any lower bound on μ."""
         return self.problem.mu or 0.0
 
     @property
     def kappa(self) -> float:
-        if self.mu == 0:
-            raise InputError(
-                f"{self.method} derives a parameter from L/mu, and this problem has mu = 0; "
-                "set the method's parameters yourself"
-            )
-        return self.L / self.mu
+        return self.L / self.positive_mu
+
+    @property
+    def kappa_or_usual(self) -> float:
+        """For a default that κ only balances, and that converges without strong convexity too."""
+        return self.kappa if self.mu else USUAL_KAPPA
 
     @property
     def terms(self) -> Terms:
@@ -59,9 +75,9 @@ class Context:
     @property
     def term_smoothness(self) -> float:
         if (smoothness := self.terms.smoothness) is None:
-            raise InputError(
+            raise MissingConstant(
                 f"{self.method} derives a parameter from the smoothness of one row's loss, which "
-                "is known only for regressions; set the method's parameters yourself"
+                "is known only for regressions"
             )
         return smoothness
 
@@ -110,8 +126,8 @@ class Context:
 
     def _constant(self, name: str) -> float:
         if (value := getattr(self.problem, name)) is None:
-            raise InputError(
-                f"{self.method} needs the problem's {name}, which is unknown; "
-                f"pass {name}= when you build the problem, or set the method's parameters yourself"
+            raise MissingConstant(
+                f"{self.method} needs the problem's {name}, which is unknown",
+                f"pass {name}= when you build the problem",
             )
         return value

@@ -2,29 +2,30 @@
 
 import math
 
-from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.types import Real
 from mgadsgd_jax.mixers import Gossip
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.oracles import Batch
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.schedules import Decay, Schedule
+from mgadsgd_jax.parts.schedules import Decay, PowerDecay, Schedule
+
+STEADY_ITERATIONS = 20.0  # with μ = 0, a step begins to fall after about so many
 
 
 def positive_mu(context: Context) -> float:
     """μ, for a rule that divides by it."""
-    if context.mu == 0:
-        raise InputError(
-            f"{context.method} derives a parameter from mu, and this problem has mu = 0; "
-            "set the method's parameters yourself"
-        )
-    return context.mu
+    return context.positive_mu
 
 
 def decaying(context: Context, batch: Batch, first: float, *, centralised: bool = False) -> Decay:
-    """A step that starts at `first` and ends as 2/(μk), which gives SGD its 1/k rate."""
+    """A step that starts at `first` and ends as 2/(μk), which gives SGD its 1/k rate.
+
+    With μ = 0 it falls as 1/√k, which suits a loss that is convex and one that is not.
+    """
     first = min(first, noise_limit(context, batch) * (context.network.n if centralised else 1))
-    return Decay(first, 2 / (positive_mu(context) * first))
+    if context.mu == 0:
+        return PowerDecay(first, STEADY_ITERATIONS, 0.5)
+    return Decay(first, 2 / (context.mu * first))
 
 
 def careful_step(
@@ -61,14 +62,28 @@ def noise_limit(context: Context, batch: Batch) -> float:
     return int(batch) / growth if growth else math.inf
 
 
-def lazy_share(context: Context, lazy: bool) -> float:
-    """The s for which I − s (I − W) is V = (I + W)/2 or, if not `lazy`, W itself."""
-    if not lazy and (lowest := context.network.lambda_min) < -1e-9:
-        raise InputError(
-            f"{context.method} with lazy=false needs a W without negative eigenvalues, and the "
-            f"least is {lowest:.4g}; leave lazy on, which uses (I + W)/2"
-        )
-    return 0.5 if lazy else 1.0
+def step_under_momentum(context: Context, batch: Batch, first: float) -> Schedule:
+    """For Nesterov's momentum: a constant step, and with noise one that falls.
+
+    It falls so that θ = √(μa)/2 ends as 2/k or, with μ = 0, so that a/θ ends as 1/√k.
+    """
+    if not context.noisy(batch):
+        return first
+    if context.mu == 0:
+        limit = noise_limit(context, batch) * math.sqrt(1 - context.network.beta)
+        return PowerDecay(min(first, limit), 4.0, 1.5)
+    first = accelerated_step(context, batch, first)
+    return PowerDecay(first, 4 / math.sqrt(context.mu * first), 2)
+
+
+def balanced_share(context: Context, beta: float) -> float:
+    """Of 1/L: beyond this step, tracking loses more in agreeing than it gains in descending."""
+    return (1 - beta) * math.sqrt(context.kappa_or_usual)
+
+
+def loopless_step(context: Context, batch: Batch, e: float) -> Schedule:
+    """For tracking whose gossip has the momentum e."""
+    return careful_step(context, batch, min(0.5, 2 * (1 - math.sqrt(e))) / context.L)
 
 
 def heavy_ball_step(context: Context, batch: Batch, momentum: Real) -> Decay:

@@ -15,6 +15,12 @@ SHARED_OPTIONS = {
     "momentum": "the momentum, m or θ in the recursion.",
     "depth": "the number of gossip rounds in a row, R or K.",
     "eta": "the momentum η of fast gossip (FGA).",
+    "shift": 'the matrix V. "lazy" is (I + W)/2, "least" is (W − λ_min I)/(1 − λ_min), which mixes '
+    'faster and has no negative eigenvalue either, and "none" is W itself.',
+    "mu": "the μ that the recursion assumes. A larger one means less momentum.",
+    "coin": "the number of the sequence of throws. Every seed sees the same throws, so that all "
+    "have the same costs; sweep this option to see others.",
+    "lazy": 'False is another name for `shift="none"`.',
     "order": '"atc" or "cta", as above.',
     "batch": 'B, the samples that a node draws for one gradient, or "full" for the exact one.',
     "average": "report an average of each node's iterates: True for the last half of the run, a "

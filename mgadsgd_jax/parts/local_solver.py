@@ -9,7 +9,7 @@ from mgadsgd_jax.base.pytrees import Struct, cast_like, scaled, static, zeros_li
 from mgadsgd_jax.base.types import Real, Rows, Whole
 from mgadsgd_jax.oracles import Oracle, Site
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import nesterov_momentum, positive_mu
+from mgadsgd_jax.parts.defaults import nesterov_momentum
 
 STEPS_PER_ROOT_KAPPA = 3  # with 1, MSDA diverges
 
@@ -29,11 +29,11 @@ class LocalSolver(Struct):
     def of(context: Context, steps: int | None, least_shift: Real | None = None) -> "LocalSolver":
         if steps is None and context.problem.oracle("full", Site()).solves:
             return LocalSolver()
-        L, mu = context.L, positive_mu(context) if least_shift is None else context.mu
+        L, mu = context.L, context.mu
         if steps is None:
             if is_traced(least_shift):
                 raise InputError("inner_steps follows from a traced value; set it yourself")
-            kappa = (L + (least_shift or 0)) / (mu + (least_shift or 0))
+            kappa = (L + least_shift) / (mu + least_shift) if least_shift else context.kappa
             steps = math.ceil(STEPS_PER_ROOT_KAPPA * math.sqrt(kappa))
         return LocalSolver(steps, L, mu)
 

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import importlib
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import jax
@@ -13,6 +14,7 @@ from mgadsgd_jax.base.pytrees import holds_tracer
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.networks.traced import UnknownSpectrum
 from mgadsgd_jax.parts.averaging import Averaged
+from mgadsgd_jax.parts.constants import MissingConstant
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.definition import Definition
 from mgadsgd_jax.parts.recursion import Recursion
@@ -114,6 +116,9 @@ class Method:
         except UnknownSpectrum as error:
             unset = [name for name in self.definition.from_spectrum if name not in options]
             raise error.asked_by(self.name, " and ".join(unset)) from None
+        except MissingConstant as error:
+            rule = partial(self.definition.rule, context)
+            raise error.with_options_to_set(rule, self.definition.own_options, options) from None
         except READS_A_TRACER as error:
             if not (traced := [name for name, value in options.items() if holds_tracer(value)]):
                 raise

@@ -17,9 +17,12 @@ from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.defaults import nesterov_momentum, positive_mu
-from mgadsgd_jax.parts.recursion import Cost, Recursion
+from mgadsgd_jax.parts.recursion import Cost
 from mgadsgd_jax.parts.schedules import Schedule, at, first_value, nonzero_at
 from mgadsgd_jax.parts.search import nesterov_start
+from mgadsgd_jax.parts.shift import (
+    Shifted,
+)
 
 # From c = 1/(aμ) and NumPy or JAX: the first stage's length, and the later ones' unit.
 Lengths = Callable[[Real, ModuleType], tuple[Real, Real]]
@@ -30,7 +33,7 @@ class State(NamedTuple):
     velocity: Rows  # X − X⁻
 
 
-class Multistage(Recursion):
+class Multistage(Shifted):
     """After the first, stage s = 2, 3, ... takes 2^s `stage_unit` steps of `stepsize` / 4^s."""
 
     stepsize: Schedule
@@ -45,17 +48,17 @@ class Multistage(Recursion):
 
     def step(self, state: State, k: jax.Array, oracle: Oracle, mixer: Mixer) -> State:
         X, velocity = state
-        share, restart = self.stage(k)
-        a, m = share * at(self.stepsize, k), self.momentum
+        part, restart = self.stage(k)
+        a, m = part * at(self.stepsize, k), self.momentum
         if m is None:
             assert self.mu is not None
-            m = nesterov_momentum(share * nonzero_at(self.stepsize, k), self.mu)
+            m = nesterov_momentum(part * nonzero_at(self.stepsize, k), self.mu)
         velocity = jnp.where(restart, 0, m) * velocity
         Y = X + velocity
         if self.centralised:
             velocity = velocity - a * mixer.mean(oracle(Y))
         else:
-            velocity = velocity - (mixer.residual(Y) / 2 + a * oracle(Y))
+            velocity = velocity - (self.share * mixer.residual(Y) + a * oracle(Y))
         return State(X + velocity, velocity)
 
     def stage(self, k: jax.Array) -> tuple[Real, bool | jax.Array]:
@@ -94,9 +97,15 @@ class Multistage(Recursion):
         return self.replace(first_stage=first_stage, stage_unit=_rounded_up(unit, 2**30))
 
     @staticmethod
-    def wanted(stages: bool | None, first_stage: int | None, by_default: bool) -> bool:
+    def wanted(
+        context: Context, stages: bool | None, first_stage: int | None, by_default: bool
+    ) -> bool:
         if stages is False and first_stage:
             raise InputError("first_stage means nothing with stages=false; leave one of them out")
+        if context.problem.mu == 0:
+            if stages or first_stage:
+                raise InputError("the stages' lengths follow from mu, which is 0; set stages=false")
+            return False
         return bool(first_stage or by_default) if stages is None else stages
 
 

@@ -6,7 +6,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from mgadsgd_jax.base.errors import InputError, is_traced, positive, real, refuse_traced, whole
+from mgadsgd_jax.base.errors import (
+    InputError,
+    choose,
+    is_traced,
+    positive,
+    real,
+    refuse_traced,
+    whole,
+)
 from mgadsgd_jax.base.pytrees import Struct
 from mgadsgd_jax.base.types import Real
 from mgadsgd_jax.base.units import MOST_COUNTED_ROUNDS
@@ -15,6 +23,7 @@ from mgadsgd_jax.parts.schedules import Given, Schedule
 
 Check = Callable[[str, Any], object]
 Average = bool | float | str
+AUTHORS = "authors"
 
 
 def schedule(name: str, value: Schedule, *, zero: bool = False, most: float = math.inf) -> Schedule:
@@ -22,6 +31,11 @@ def schedule(name: str, value: Schedule, *, zero: bool = False, most: float = ma
     if not callable(value):
         return real(name, value, zero=zero, most=most)
     return value if isinstance(value, Struct) else Given(value)
+
+
+def step_or_authors(name: str, value: Schedule | str) -> Schedule | str:
+    """For a method whose default step is not the one that its authors use."""
+    return choose(name, value, [AUTHORS]) if isinstance(value, str) else schedule(name, value)
 
 
 def theta(name: str, value: Schedule) -> Schedule:

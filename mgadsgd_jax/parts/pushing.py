@@ -1,7 +1,5 @@
 """What the methods for directed networks have in common."""
 
-import math
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -11,7 +9,7 @@ from mgadsgd_jax.base.units import NUMBER_BITS
 from mgadsgd_jax.networks.directed import DirectedNetwork
 from mgadsgd_jax.oracles import Batch
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import careful_step
+from mgadsgd_jax.parts.defaults import balanced_share, careful_step
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.schedules import Schedule
 
@@ -33,7 +31,7 @@ def tracking_step(
     """A step for gradient tracking. Complex eigenvalues need a far smaller one than real ones."""
     network = context.network
     if not isinstance(network, DirectedNetwork):
-        share = min(1 / 2, 1 + network.lambda_min, (1 - network.beta) * math.sqrt(context.kappa))
+        share = min(1 / 2, 1 + network.lambda_min, balanced_share(context, network.beta))
         return careful_step(context, batch, share / context.L)
     beta = max(network.beta, network.pull.beta) if pulls and network.pull else network.beta
     uneven = 1 / network.pull_gain if pulls else network.least_weight

@@ -59,6 +59,16 @@ class Decay(Struct):
         return "traced" if holds_tracer(self) else f"{self.first:.4g}/(1 + k/{self.half_life:.4g})"
 
 
+class PowerDecay(Decay):
+    power: float = static()
+
+    def __call__(self, k: Whole) -> Real:
+        return self.first / (1 + k / self.half_life) ** self.power
+
+    def __str__(self) -> str:
+        return super().__str__() + ("²" if self.power == 2 else f"^{self.power:g}")
+
+
 def decay(first: Real, half_life: Real) -> Decay:
     """The schedule first / (1 + k / half_life). A sweep over these compiles once."""
     return Decay(real("first", first), real("half_life", half_life))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from mgadsgd_jax.base.errors import InputError, choose
-from mgadsgd_jax.parts.context import Context
+from mgadsgd_jax.parts.context import USUAL_KAPPA, Context
 
 STEP, FALLING_STEP, POSITIVE, COUNT = WORDS = "step", "falling step", "positive", "count"
 SHARE = (0, 1)
@@ -32,7 +32,7 @@ def check_search(method: str, search: object, options: Sequence[str]) -> None:
 
 def root_of_kappa(context: Context) -> float:
     """√(L/μ), which sets the momentum of an accelerated method; a guess where it is unknown."""
-    return math.sqrt(context.problem.kappa or 100)
+    return math.sqrt(context.problem.kappa or USUAL_KAPPA)
 
 
 def nesterov_start(context: Context) -> dict[str, float]:
@@ -42,6 +42,10 @@ def nesterov_start(context: Context) -> dict[str, float]:
 
 def theta_start(context: Context) -> dict[str, float]:
     return {"momentum": 1 / root_of_kappa(context)}
+
+
+def mu_start(context: Context) -> dict[str, float]:
+    return {"mu": context.problem.mu or (context.problem.L or 10) / USUAL_KAPPA}
 
 
 def _is_range(kind: object) -> bool:

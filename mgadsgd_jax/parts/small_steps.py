@@ -7,7 +7,7 @@ from typing import Any
 from mgadsgd_jax.networks.directed import DirectedNetwork
 from mgadsgd_jax.parts.compressed import Compressed
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import noise_limit, positive_mu
+from mgadsgd_jax.parts.defaults import noise_limit
 from mgadsgd_jax.parts.pushing import PushSum
 from mgadsgd_jax.parts.recursion import Recursion, Wrapper
 from mgadsgd_jax.parts.schedules import at
@@ -62,8 +62,8 @@ def _cause(context: Context, recursion: Recursion, accelerated: bool) -> str:
     if isinstance(recursion, Compressed):
         factors["the compressor lets little through; use a finer one"] = recursion.compressor.omega
     if limit < math.inf:
-        if accelerated:
-            limit = min(limit, positive_mu(context) * (network.n * limit) ** 2)
+        if accelerated and context.mu:
+            limit = min(limit, context.mu * (network.n * limit) ** 2)
         noise = f"the noise at batch={recursion.batch} would otherwise grow; use a larger batch"
         factors[noise] = limit * context.L
     return min(factors, key=factors.__getitem__)

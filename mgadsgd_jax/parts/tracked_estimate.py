@@ -1,17 +1,21 @@
 """Gradient tracking on an estimate of the gradient whose variance vanishes at the solution."""
 
-import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 
-from mgadsgd_jax.base.pytrees import zeros_like
+from mgadsgd_jax.base.loops import cheap_cond
+from mgadsgd_jax.base.pytrees import cast_like, entries, zeros_like
 from mgadsgd_jax.base.types import PyTree, Rows
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Oracle
 from mgadsgd_jax.parts.context import Context
+from mgadsgd_jax.parts.defaults import balanced_share
 from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.schedules import Schedule, at
+
+CHEAP = 2**30  # the data's size times the state's: a full gradient is then quicker than a wait
 
 
 class State(NamedTuple):
@@ -54,9 +58,22 @@ class TrackedEstimate(Recursion):
         return State(X, E + C, C, memory)
 
 
+def only_if(
+    due: jax.Array, change: Callable[[PyTree], PyTree], old: PyTree, oracle: Oracle
+) -> PyTree:
+    """`change(old)`, which takes gradients, if it is due, and else `old`."""
+
+    def changed(old: PyTree) -> PyTree:
+        return cast_like(change(old), old)
+
+    if entries(oracle) * entries(old) <= CHEAP:
+        return cheap_cond(due, changed, old)
+    return jax.lax.cond(due, changed, lambda same: same, old)
+
+
 def default_step(context: Context, batch: int) -> float:
     """0.2 over a minibatch's smoothness, or less where DIGing itself needs that."""
     network, L = context.network, context.L
     smoothness = L + (context.term_smoothness - L) / batch
     stable = 0.45 * (1 + min(network.lambda_min, 0)) ** 2
-    return min(0.2 / smoothness, min(stable, (1 - network.beta) * math.sqrt(context.kappa)) / L)
+    return min(0.2 / smoothness, min(stable, balanced_share(context, network.beta)) / L)

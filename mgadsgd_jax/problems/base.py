@@ -125,6 +125,10 @@ class Problem(ReadOnly):
         """None, unless the oracle is a `FiniteSumOracle`."""
         return None
 
+    def mean_smoothness(self) -> float:
+        """That of f itself, which can be far below L, if it is known."""
+        return np.inf
+
     def noise_growth(self) -> float:
         """About the M for which far from x* one sample's variance is M (x − x*)ᵀH(x − x*)."""
         return 0.0

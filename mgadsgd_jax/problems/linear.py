@@ -216,6 +216,16 @@ class LinearProblem(Problem):
         most = max(len(rows) * norms[rows].max() for rows in self.shards)
         return float(f.loss.most_curvature * self.n * f.weight * most + f.l2)
 
+    def mean_smoothness(self) -> float:
+        return self.L - self._excess_smoothness
+
+    @cached_property
+    def _excess_smoothness(self) -> float:
+        """Of the least smooth node over the mean loss."""
+        f = self._objective
+        nodes = self.n * gram_extremes(f.A[rows] for rows in self.shards)[1]
+        return f.loss.most_curvature * f.weight * (nodes - gram_extremes([f.A])[1])
+
     def noise_growth(self) -> float:
         f = self._objective
         if not f.loss.least_curvature:  # its slope is bounded

@@ -99,6 +99,9 @@ class Quadratic(Problem):
         largest = np.linalg.norm(self._local_gradients, axis=1).max()
         return reach(self.x_star, largest + self.sigma2**0.5, self.mu)
 
+    def mean_smoothness(self) -> float:
+        return float(np.linalg.eigvalsh(self.A.mean(0))[-1])
+
     def noise_trace(self) -> float | None:
         if self.regulariser:
             return None

@@ -52,12 +52,14 @@ def test_one_peer_rounds_average_exactly_only_for_powers_of_two(n, start):
     assert (left_by(np.roll(matrices, start, axis=0)) < 1e-12) == (n == 2**t)
 
 
-@given(st.integers(2, 130), st.integers(1, 6))
-@example(31, 1)
-@example(127, 1)
-@example(80, 2)
-def test_a_base_graph_averages_exactly_for_any_n(n, peers):
-    matrices = period(mg.networks.base_graph(n, peers))
+@given(st.integers(2, 130), st.integers(1, 6), st.booleans())
+@example(31, 1, False)
+@example(127, 1, False)
+@example(80, 2, False)
+@example(84, 2, True)
+def test_a_base_graph_averages_exactly_for_any_n(n, peers, full):
+    matrices = period(mg.networks.base_graph(n, peers, full))
+    assert not full or len(matrices) <= mg.networks.base_graph(n, peers).changes.period
     assert left_by(matrices) < 1e-12
     assert len(matrices) <= 2 * math.log(n, peers + 1) + 2
     assert matrices.min() > -1e-15
@@ -67,6 +69,8 @@ def test_a_base_graph_averages_exactly_for_any_n(n, peers):
 def test_measured_values():
     assert round(left_by(period(mg.networks.one_peer_exponential(12))), 4) == 0.2091
     assert [len(period(mg.networks.base_graph(25, k))) for k in (1, 2, 3, 4)] == [9, 6, 5, 2]
+    sizes = (f"base-graph:{n},full={full}" for n in (24, 96) for full in ("false", "true"))
+    assert [mg.networks.get(spec).changes.period for spec in sizes] == [9, 6, 13, 8]
 
 
 @pytest.mark.parametrize("spec", ["one-peer-exponential:8", "base-graph:11", "directed-ring:5"])

@@ -39,6 +39,10 @@ class World:
             return exact
         return exact + self.noise * np.random.default_rng([k, draw]).normal(size=X.shape)
 
+    def shifted(self, shift):
+        lowest = {"lazy": -1, "least": np.linalg.eigvalsh(self.W)[0], "none": 0}[shift]
+        return (self.W - lowest * np.eye(len(self.W))) / (1 - lowest)
+
     def prox(self, Z, stepsize):
         return Z
 

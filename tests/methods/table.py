@@ -6,7 +6,7 @@ import pytest
 
 import mgadsgd_jax as mg
 from tests.methods.harness import Rounding
-from tests.methods.transcriptions import communication, finite_sums, local, proximal
+from tests.methods.transcriptions import communication, finite_sums, local, proximal, rivals
 from tests.methods.transcriptions import core as plain
 
 
@@ -40,6 +40,11 @@ TABLE = {
     "mudag": Row(plain.mudag, ({"momentum": 0.4, "depth": 20},)),
     "admm": Row(plain.admm, ({"penalty": 0.3, **INNER}, {"penalty": 0.3})),
     "dual-averaging": Row(plain.dual_averaging, linear=False),
+    "ogt": Row(rivals.ogt, ({"momentum": 0.3, "tau": 0.2, "probability": 0.5},)),
+    "daccgd": Row(rivals.daccgd, ({"depth": 3}, {"depth": 2, "gossip": "plain", "mu": 0})),
+    "detag": Row(rivals.detag, ({"depth": 3},)),
+    "dsmt": Row(rivals.dsmt),
+    "adom-plus": Row(rivals.adom_plus, ({}, {"chi": 5, "dual_momentum": 0.3}), linear=False),
     "central-sgd": Row(plain.central_sgd),
     "central-asgd": Row(plain.central_asgd, ({"first_stage": 3},)),
     "decentralized": Row(plain.decentralized, ({}, {"tracking": True}), linear=False),
@@ -55,6 +60,7 @@ TABLE = {
     "scaffnew": Row(local.scaffnew, ({"probability": 0.5},)),
     "gt-saga": Row(finite_sums.gt_saga),
     "gt-svrg": Row(finite_sums.gt_svrg, ({"period": 4},)),
+    "gt-sarah": Row(finite_sums.gt_sarah, ({"period": 4},)),
     "acc-vr-extra": Row(finite_sums.acc_vr_extra, ({"theta_1": 0.3, "theta_2": 0.4},)),
     "pg-extra": Row(proximal.pg_extra),
     "qg-dsgdm": Row(

@@ -91,7 +91,20 @@ def test_one_node_is_an_ordinary_case(name):
     "dsgt",
     "exact-diffusion",
     "mudag",
-    among=["msda", "acc-gt", "dsgt", "exact-diffusion", "lmt", "extra", "opapc", "mudag", "admm"],
+    among=[
+        "msda",
+        "acc-gt",
+        "dsgt",
+        "exact-diffusion",
+        "lmt",
+        "extra",
+        "opapc",
+        "mudag",
+        "admm",
+        "ogt",
+        "detag",
+        "dsmt",
+    ],
 )
 def test_rounding_does_not_pile_up_in_float32(name):
     """These keep a sum at zero, which the published forms let drift."""

@@ -62,8 +62,17 @@ def test_the_python_name_follows_the_command_line_name(name):
     assert getattr(mg.methods, name.replace("-", "_"))().name == name
 
 
+SHIFTED = [
+    exhaustive_unless(shift == "least", name, {**row.variants[0], "shift": shift})
+    for name, row in TABLE.items()
+    if "shift" in mg.methods.get(name).definition.options
+    for shift in ("least", "none")
+    if shift == "least" or name not in ("led", "scaffnew")  # these refuse a negative eigenvalue
+]
+
+
 @pytest.mark.parametrize(
-    ("name", "options"), [case for case in VARIANTS if TABLE[case.values[0]].transcription]
+    ("name", "options"), [*(c for c in VARIANTS if TABLE[c.values[0]].transcription), *SHIFTED]
 )
 def test_iterates_match_the_transcription_with_noise_and_a_schedule(name, options):
     world = noisy_world(name)

@@ -21,7 +21,7 @@ def settled(method, problem=None, network=None):
     return plan.recursion.parameters()
 
 
-@pytest.mark.parametrize("name", ["msda", "apm-c", "opapc", "mudag", "admm"])
+@pytest.mark.parametrize("name", ["msda", "apm-c", "opapc", "mudag", "admm", "ogt", "adom-plus"])
 def test_a_method_that_needs_exact_gradients_refuses_noise(name):
     with pytest.raises(mg.InputError, match="needs exact gradients"):
         settled(mg.methods.get(name, batch=4))

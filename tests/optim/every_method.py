@@ -13,6 +13,7 @@ ACCEPTED = [name for name in NAMES if not mg.methods.get(name).definition.finite
 # Where the defaults would need more than the constants, or take long.
 OPTIONS = {
     "mgadsgd": {"depth": 2},
+    "daccgd": {"depth": 2},
     "msda": {"inner_steps": 2},
     "admm": {"inner_steps": 2},
     "scaffnew": {"probability": 0.6},

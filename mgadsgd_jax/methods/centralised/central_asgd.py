@@ -21,7 +21,7 @@ P = 1  # the least exponent that the theorem allows
 @define(
     "central-asgd",
     title="Centralised M-ASG",
-    source="Aybat, Fallah, Gürbüzbalaban and Ozdaglar 2019 (stage lengths reconstructed)",
+    source="Aybat, Fallah, Gürbüzbalaban and Ozdaglar 2019",
     papers=("1901.08022",),
     cost="1 round, 1 vector, B samples",
     defaults="a step of 1/L, followed with noise by stages with p = 1; B = 1",
@@ -50,14 +50,15 @@ def central_asgd(
 
     Args:
         stages: False is Nesterov's method. Left out, it is true if there is noise, unless
-            the step is a schedule.
+            the step is a schedule or μ = 0.
         first_stage: its iterations. Left out, (p + 1) √c ln(12 (p + 1) c), or half the run
             if less.
     """
     if stepsize is None:
         stepsize = accelerated_step(context, batch, 1 / context.L, centralised=True)
     recursion = Multistage.single(context, stepsize, momentum, batch, centralised=True)
-    if not Multistage.wanted(stages, first_stage, context.noisy(batch) and not callable(stepsize)):
+    by_default = context.noisy(batch) and not callable(stepsize)
+    if not Multistage.wanted(context, stages, first_stage, by_default):
         return recursion
     return recursion.staged(context, first_stage, _lengths)
 

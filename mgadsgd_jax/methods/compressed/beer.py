@@ -15,7 +15,7 @@ from mgadsgd_jax.mixers.public import Public
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.compressed import CHECKS, Compressed, fine_quantizer
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import careful_step
+from mgadsgd_jax.parts.defaults import balanced_share, careful_step
 from mgadsgd_jax.parts.recursion import Cost, Draws, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
@@ -98,6 +98,6 @@ def beer(
     # With the sign compressor and many entries, the usual ω is too hopeful and BEER diverges.
     omega = min(c.omega, 2 * math.sqrt(c.compressor.contraction(d)))
     if stepsize is None:
-        share = min(1 / 4, (1 - context.network.beta) * math.sqrt(context.kappa) / 2)
+        share = min(1 / 4, balanced_share(context, context.network.beta) / 2)
         stepsize = careful_step(context, batch, omega * share / context.L)
     return BEER(c, stepsize, omega / 2 if mixing is None else mixing, batch=batch)

@@ -1,6 +1,6 @@
 """Exact Diffusion, whose recursion D² and NIDS share."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 
@@ -13,6 +13,12 @@ from mgadsgd_jax.parts.defaults import careful_step
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.shift import (
+    SHIFTS,
+    Shifted,
+    check_shift,
+    share_of,
+)
 
 
 class State(NamedTuple):
@@ -21,10 +27,18 @@ class State(NamedTuple):
     pull: Rows  # X − Z, which NIDS also gossips on a composite problem; otherwise None
 
 
-class ExactDiffusion(Recursion):
+class ExactDiffusion(Shifted):
     stepsize: Schedule
-    lazy: bool = static(default=True)
     mix_first: bool = static(default=True)
+
+    @staticmethod
+    def of(
+        context: Context, stepsize: Schedule | None, batch: Batch, shift: str, lazy: bool = True
+    ) -> "ExactDiffusion":
+        share = share_of(context, shift, lazy, lowest=-1 / 3)
+        if stepsize is None:
+            stepsize = careful_step(context, batch, 1 / context.L)
+        return ExactDiffusion(stepsize, share=share, batch=batch)
 
     def init(self, X: Rows, oracle: Oracle, mixer: Mixer) -> State:
         pulled = oracle.regulariser is not None and not self.mix_first
@@ -34,7 +48,7 @@ class ExactDiffusion(Recursion):
         (X, C, pull), a = state, at(self.stepsize, k)
         corrected = X - (a * oracle(X) - C)
         sent = corrected if pull is None else corrected + pull
-        residual = (0.5 if self.lazy else 1.0) * mixer.residual(sent)
+        residual = self.share * mixer.residual(sent)
         if not self.mix_first:
             residual = where(k > 0, residual, zeros_like(residual))
         X = oracle.prox(Z := corrected - residual, a)
@@ -42,6 +56,14 @@ class ExactDiffusion(Recursion):
 
     def cost(self) -> Cost:
         return Cost(rounds=1, vectors=1, gradients=1)
+
+    def parameters(self) -> dict[str, Any]:
+        """As stored results know them: `lazy` tells (I + W)/2 from W, and `share` any other V."""
+        report = super().parameters()
+        report["lazy"] = "share" not in report
+        if report.get("share") == 1:
+            del report["share"]
+        return report
 
 
 @define(
@@ -52,12 +74,13 @@ class ExactDiffusion(Recursion):
     cost="1 round, 1 vector, B samples",
     defaults="a step of 1/L, which with noise falls as 2/(μk); B = 1",
     proximal=True,
-    search={"stepsize": "step"},
+    checks={"shift": check_shift},
+    search={"stepsize": "step", "shift": SHIFTS},
 )
 def exact_diffusion(
-    context: Context, *, stepsize: Schedule | None = None, batch: Batch = 1
+    context: Context, *, stepsize: Schedule | None = None, shift: str = "lazy", batch: Batch = 1
 ) -> Recursion:
-    """Exact Diffusion. With V = (I + W)/2, from Z = P = X,
+    """Exact Diffusion. From Z = P = X,
 
         P' = X − a G(X)
         Z' = V (P' + Z − P)
@@ -67,6 +90,4 @@ def exact_diffusion(
 
     On a smooth problem `d2` is the same recursion, and `nids` differs only in its first step.
     """
-    if stepsize is None:
-        stepsize = careful_step(context, batch, 1 / context.L)
-    return ExactDiffusion(stepsize, batch=batch)
+    return ExactDiffusion.of(context, stepsize, batch, shift)

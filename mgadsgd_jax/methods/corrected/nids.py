@@ -3,10 +3,10 @@
 from mgadsgd_jax.methods.corrected.exact_diffusion import ExactDiffusion
 from mgadsgd_jax.oracles import Batch
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import careful_step
 from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
+from mgadsgd_jax.parts.shift import SHIFTS, check_shift
 
 
 @define(
@@ -17,10 +17,17 @@ from mgadsgd_jax.parts.schedules import Schedule
     cost="1 round, 1 vector, B samples",
     defaults="a step of 1/L, which with noise falls as 2/(μk); full gradients",
     proximal=True,
-    search={"stepsize": "step"},
+    checks={"shift": check_shift},
+    search={"stepsize": "step", "shift": SHIFTS},
 )
-def nids(context: Context, *, stepsize: Schedule | None = None, batch: Batch = "full") -> Recursion:
-    """NIDS. With V = (I + W)/2, and ⁻ marking the iteration before,
+def nids(
+    context: Context,
+    *,
+    stepsize: Schedule | None = None,
+    shift: str = "lazy",
+    batch: Batch = "full",
+) -> Recursion:
+    """NIDS. With ⁻ marking the iteration before,
 
         Z' = Z − X + V (2X − X⁻ − a G(X) + a⁻ G(X⁻)), or X − a G(X) in the first iteration
         X' = prox(Z')
@@ -28,6 +35,4 @@ def nids(context: Context, *, stepsize: Schedule | None = None, batch: Batch = "
     On a smooth problem prox changes nothing, and the later steps are those of `exact_diffusion`.
     The first iteration's round goes unused, and is counted all the same.
     """
-    if stepsize is None:
-        stepsize = careful_step(context, batch, 1 / context.L)
-    return ExactDiffusion(stepsize, mix_first=False, batch=batch)
+    return ExactDiffusion.of(context, stepsize, batch, shift).replace(mix_first=False)

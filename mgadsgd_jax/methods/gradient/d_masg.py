@@ -13,6 +13,11 @@ from mgadsgd_jax.parts.options import below_one
 from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
+from mgadsgd_jax.parts.shift import (
+    SHIFTS,
+    check_shift,
+    share_of,
+)
 from mgadsgd_jax.parts.small_steps import too_small_with_momentum
 
 P = 7  # the least exponent that the theorem allows
@@ -21,13 +26,13 @@ P = 7  # the least exponent that the theorem allows
 @define(
     "d-masg",
     title="D-MASG",
-    source="Fallah, Gürbüzbalaban, Ozdaglar, Şimşekli and Zhu 2022 (a reconstruction)",
+    source="Fallah, Gürbüzbalaban, Ozdaglar, Şimşekli and Zhu 2022",
     papers=("1910.08701",),
     cost="1 round, 1 vector, B samples",
     defaults="a first step of (1 + λ_min)/(2(L + μ)), then stages with p = 7; B = 1",
-    checks={"momentum": below_one, "stages": flag, "first_stage": whole},
+    checks={"momentum": below_one, "stages": flag, "first_stage": whole, "shift": check_shift},
     from_spectrum=("stepsize",),
-    search={"stepsize": "positive", "momentum": (0, 1), "first_stage": "count"},
+    search={"stepsize": "positive", "momentum": (0, 1), "first_stage": "count", "shift": SHIFTS},
     search_from=staged_start,
     caution=too_small_with_momentum,
 )
@@ -38,9 +43,10 @@ def d_masg(
     momentum: Real | None = None,
     stages: bool | None = None,
     first_stage: int | None = None,
+    shift: str = "lazy",
     batch: Batch = 1,
 ) -> Recursion:
-    """Distributed multistage accelerated SGD. With V = (I + W)/2,
+    """Distributed multistage accelerated SGD.
 
         Y  = X + m (X − X⁻), where X⁻ is the iterate before and m = (1 − √(aμ))/(1 + √(aμ))
         X' = V Y − a G(Y)
@@ -50,14 +56,18 @@ def d_masg(
 
     Args:
         stages: False is D-ASG, which is biased. Left out, it is true unless the step is
-            a schedule.
+            a schedule or μ = 0.
         first_stage: its iterations. Left out, (p − 2) √c ln(6pc), or half the run if less.
     """
+    share = share_of(context, shift, lowest=-1 / 3)
     if stepsize is None:
-        lowest = (1 + context.network.lambda_min) / 2
-        stepsize = accelerated_step(context, batch, lowest / (context.L + context.mu))
+        lowest = 1 - share * (1 - context.network.lambda_min)  # V's least eigenvalue
+        # The theorem's step vanishes with that, although it is stable until λ − aL is −1/3.
+        room = lowest if shift == "lazy" else max(lowest, (lowest + 1 / 3) / 2)
+        stepsize = accelerated_step(context, batch, room / (context.L + context.mu))
     recursion = Multistage.single(context, stepsize, momentum, batch, centralised=False)
-    if not Multistage.wanted(stages, first_stage, not callable(stepsize)):
+    recursion = recursion.replace(share=share)
+    if not Multistage.wanted(context, stages, first_stage, not callable(stepsize)):
         return recursion
     return recursion.staged(context, first_stage, _lengths)
 

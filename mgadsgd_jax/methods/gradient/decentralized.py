@@ -228,7 +228,7 @@ def _is_random(optimizer: Local, takes_step: bool, x0: PyTree) -> bool | None:
 
 def _default_step(context: Context, batch: Batch) -> Decay:
     """From 1/L, unless one node's SGD would diverge with that."""
-    if 2 * noise_limit(context, batch) >= 1 / context.L:
+    if 2 * noise_limit(context, batch) >= 1 / context.L and context.mu:
         return Decay(1 / context.L, 2 * context.kappa)
     return decaying(context, batch, 1 / context.L)
 

@@ -54,7 +54,7 @@ class DualAveraging(Recursion):
 @define(
     "dual-averaging",
     title="Dual averaging",
-    source="Duchi, Agarwal and Wainwright 2012 (a reconstruction)",
+    source="Duchi, Agarwal and Wainwright 2012",
     papers=("1005.2012",),
     cost="1 round, 1 vector, B samples",
     defaults="a step of 1/(2L√(k + 1)); the average of all iterates; B = 1",

@@ -1,6 +1,5 @@
 """K-GT: gradient tracking with local steps, which on a complete graph is SCAFFOLD."""
 
-import math
 from typing import NamedTuple
 
 import jax
@@ -11,7 +10,7 @@ from mgadsgd_jax.base.types import Real, Rows
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import careful_step
+from mgadsgd_jax.parts.defaults import balanced_share, careful_step
 from mgadsgd_jax.parts.local_steps import DEFAULT_LOCAL_STEPS, each_of, mean_gradient
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
@@ -81,6 +80,6 @@ def k_gt(
     if stepsize is None:
         network = context.network
         swing = max(-network.lambda_min, 0.1)  # tracking diverges above (1/swing − swing)/L
-        share = min(0.5, (1 - network.beta) * math.sqrt(context.kappa), 0.6 * (1 / swing - swing))
+        share = min(0.5, balanced_share(context, network.beta), 0.6 * (1 / swing - swing))
         stepsize = each_of(local_steps, careful_step(context, batch, share / context.L))
     return KGT(stepsize, global_stepsize, local_steps, batch=batch)

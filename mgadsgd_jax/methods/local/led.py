@@ -6,15 +6,20 @@ import jax
 
 from mgadsgd_jax.base.errors import flag, whole
 from mgadsgd_jax.base.pytrees import static, zeros_like
-from mgadsgd_jax.base.types import Rows
+from mgadsgd_jax.base.types import Real, Rows
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import careful_step, lazy_share
+from mgadsgd_jax.parts.defaults import careful_step
 from mgadsgd_jax.parts.local_steps import DEFAULT_LOCAL_STEPS, each_of, mean_gradient
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.shift import (
+    SHIFTS,
+    check_shift,
+    share_of,
+)
 
 
 class State(NamedTuple):
@@ -25,7 +30,7 @@ class State(NamedTuple):
 class LED(Recursion):
     stepsize: Schedule
     local_steps: int = static()
-    share: float = static()  # of I − W in I − V
+    share: Real  # of I − W in I − V
 
     def init(self, X: Rows, oracle: Oracle, mixer: Mixer) -> State:
         return State(X, zeros_like(X))
@@ -47,31 +52,31 @@ class LED(Recursion):
     papers=("2302.00620",),
     cost="1 round, 1 vector, QB samples",
     defaults="Q = 5; Qb = 1/L, which with noise falls as 2/(μk); B = 1",
-    checks={"local_steps": whole, "lazy": flag},
-    search={"stepsize": "step", "local_steps": "count"},
+    checks={"local_steps": whole, "shift": check_shift, "lazy": flag},
+    aliases={"lazy": "shift"},
+    search={"stepsize": "step", "local_steps": "count", "shift": SHIFTS},
 )
 def led(
     context: Context,
     *,
     stepsize: Schedule | None = None,
     local_steps: int = DEFAULT_LOCAL_STEPS,
+    shift: str = "lazy",
     lazy: bool = True,
     batch: Batch = 1,
 ) -> Recursion:
-    """Local Exact-Diffusion. With V = (I + W)/2, from Y = 0,
+    """Local Exact-Diffusion. From Y = 0,
 
         U  = X, and Q times U ← U − b G(U) − Y/Q
         X' = V U
         Y' = Y + U − X'
 
-    With Q = 1 this is `exact_diffusion`.
+    With Q = 1 this is `exact_diffusion`. On a complete graph, and with no shift, it is SCAFFOLD.
 
     Args:
         stepsize: b, the size of each local step.
         local_steps: Q.
-        lazy: False puts W itself for V, which needs a W without negative eigenvalues. On a
-            complete graph that gives SCAFFOLD.
     """
     if stepsize is None:
         stepsize = each_of(local_steps, careful_step(context, batch, 1 / context.L))
-    return LED(stepsize, local_steps, lazy_share(context, lazy), batch=batch)
+    return LED(stepsize, local_steps, share_of(context, shift, lazy, lowest=0), batch=batch)

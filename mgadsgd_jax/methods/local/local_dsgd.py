@@ -39,7 +39,7 @@ class LocalDSGD(Recursion):
 @define(
     "local-dsgd",
     title="Local DSGD",
-    source="Koloskova, Loizou, Boreiri, Jaggi and Stich 2020 (a reconstruction)",
+    source="Koloskova, Loizou, Boreiri, Jaggi and Stich 2020",
     papers=("2003.10422", "1602.05629"),
     cost="1 round, 1 vector, QB samples",
     defaults="Q = 5; Qb starts at 1/L and falls as 2/(μk); B = 1",

@@ -8,16 +8,21 @@ import jax.numpy as jnp
 import numpy as np
 
 from mgadsgd_jax.base.errors import flag, positive
-from mgadsgd_jax.base.pytrees import cast_like, static, zeros_like
-from mgadsgd_jax.base.types import Rows
+from mgadsgd_jax.base.pytrees import cast_like, zeros_like
+from mgadsgd_jax.base.types import Real, Rows
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.coin import Coin, sequence
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import careful_step, lazy_share
+from mgadsgd_jax.parts.defaults import careful_step
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.shift import (
+    SHIFTS,
+    check_shift,
+    share_of,
+)
 
 
 class State(NamedTuple):
@@ -29,7 +34,7 @@ class Scaffnew(Recursion):
     stepsize: Schedule
     probability: float
     coin: Coin
-    share: float = static()  # of I − W in I − V
+    share: Real  # of I − W in I − V
 
     def init(self, X: Rows, oracle: Oracle, mixer: Mixer) -> State:
         return State(X, zeros_like(X))
@@ -60,9 +65,15 @@ class Scaffnew(Recursion):
     papers=("2202.09357",),
     cost="B samples; with probability p, also 1 round and 1 vector",
     defaults="a step of 1/L, which with noise falls as 2/(μk); p = min(1, √(2/((1−λ₂)κ))); B = 1",
-    checks={"probability": partial(positive, most=1), "coin": sequence, "lazy": flag},
+    checks={
+        "probability": partial(positive, most=1),
+        "coin": sequence,
+        "shift": check_shift,
+        "lazy": flag,
+    },
+    aliases={"lazy": "shift"},
     from_spectrum=("probability",),
-    search={"stepsize": "step", "probability": (0, 1)},
+    search={"stepsize": "step", "probability": (0, 1), "shift": SHIFTS},
 )
 def scaffnew(
     context: Context,
@@ -70,28 +81,27 @@ def scaffnew(
     stepsize: Schedule | None = None,
     probability: float | None = None,
     coin: int = 0,
+    shift: str = "lazy",
     lazy: bool = True,
     batch: Batch = 1,
 ) -> Recursion:
-    """Decentralized Scaffnew, or ProxSkip. With V = (I + W)/2, from H = 0,
+    """Decentralized Scaffnew, or ProxSkip. From H = 0,
 
         P  = X − a (G(X) − H)
         X' = V P with probability p, and P otherwise
         H' = H + (p/a) (X' − P)
 
     All nodes share one coin, and pay for the rounds that occur. With p = 1 and a constant step
-    this is `exact_diffusion`.
+    this is `exact_diffusion`. On a complete graph, and with no shift, it is the Scaffnew of
+    federated learning.
 
     Args:
         probability: p.
-        coin: the number of the sequence of throws. Every seed sees the same throws, so that all
-            have the same costs; sweep this option to see others.
-        lazy: False puts W itself for V, which needs a W without negative eigenvalues. On a
-            complete graph that gives the Scaffnew of federated learning.
     """
-    share = lazy_share(context, lazy)
+    share = share_of(context, shift, lazy, lowest=0)
     if stepsize is None:
         stepsize = careful_step(context, batch, 1 / context.L)
     if probability is None:
-        probability = min(1.0, (share * (1 - context.network.lambda_2) * context.kappa) ** -0.5)
+        gap = share * (1 - context.network.lambda_2)
+        probability = min(1.0, (gap * context.kappa_or_usual) ** -0.5)
     return Scaffnew(stepsize, probability, Coin.of(probability, coin), share, batch=batch)

@@ -20,7 +20,7 @@ MOST_CONTRACTION = 0.5  # a short FGA can expand, where W has eigenvalues near �
 @define(
     "mg-dsgd",
     title="MG-DSGD",
-    source="Yuan, Huang, Chen, Zhang, Zhang and Pan 2022 (a reconstruction)",
+    source="Yuan, Huang, Chen, Zhang, Zhang and Pan 2022",
     papers=("2210.07863",),
     cost="R rounds, R vectors, B samples",
     defaults="R = ln(n)/√(1−β); a step that starts at 1/L and falls as 2/(μk); B = R",

@@ -15,6 +15,7 @@ from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts import options
 from mgadsgd_jax.parts.accelerated import Accelerated
 from mgadsgd_jax.parts.context import Context
+from mgadsgd_jax.parts.defaults import positive_mu
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, nonzero_at
@@ -158,8 +159,9 @@ def mgadsgd(
         raise InputError("eta belongs to FGA, which chebyshev replaces; set only one of them")
     if depth and accuracy:
         raise InputError("accuracy chooses the depth; set only one of them")
-    if momentum is None and context.mu == 0:
-        raise InputError("mgadsgd derives θ from mu, which is 0 here; set momentum as theta=")
+    step_needs_mu = stepsize is None and not exact and problem.sigma2 != 0
+    if momentum is None or not (depth or accuracy) or step_needs_mu:
+        positive_mu(context)  # the theorem's θ, R and, with noise, γ follow from it
 
     def gossip(rounds: int) -> Gossip:
         return Gossip.chebyshev(network, rounds) if chebyshev else Gossip.fast(network, rounds, eta)

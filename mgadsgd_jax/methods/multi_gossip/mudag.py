@@ -12,11 +12,18 @@ from mgadsgd_jax.mixers.polynomials import least_depth
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.defaults import nesterov_momentum, positive_mu
-from mgadsgd_jax.parts.options import below_one
+from mgadsgd_jax.parts.options import below_one, step_or_authors
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at, nonzero_at
 from mgadsgd_jax.parts.search import nesterov_start
+from mgadsgd_jax.parts.shift import (
+    SHIFTS,
+    Shifted,
+    check_shift,
+    fast_gossip,
+    share_of,
+)
 
 CONTRACTION = 0.1  # on a ring of 16 this takes 17 rounds; 10 converge and 7 diverge
 
@@ -27,7 +34,7 @@ class State(NamedTuple):
     correction: Rows  # X − Y⁻ + a G⁻: a sum of gossip residuals, so its mean stays zero
 
 
-class Mudag(Recursion):
+class Mudag(Shifted):
     stepsize: Schedule
     momentum: Real | None  # None follows the step
     mu: float | None
@@ -60,29 +67,37 @@ class Mudag(Recursion):
     cost="K rounds, K vectors, 1 full gradient",
     defaults="a step of 1/L; Nesterov's momentum; the least K that contracts by 0.1",
     exact_gradients=True,
-    checks={"momentum": below_one},
+    checks={"stepsize": step_or_authors, "momentum": below_one, "shift": check_shift},
     from_spectrum=("depth", "eta"),
-    search={"stepsize": "step", "momentum": (0, 1), "depth": "count"},
+    search={"stepsize": "step", "momentum": (0, 1), "depth": "count", "shift": SHIFTS},
     search_from=nesterov_start,
 )
 def mudag(
     context: Context,
     *,
-    stepsize: Schedule | None = None,
+    stepsize: Schedule | str | None = None,
     momentum: Real | None = None,
     depth: int | None = None,
     eta: Real | None = None,
+    shift: str = "lazy",
     batch: Batch = "full",
 ) -> Recursion:
     """Mudag. With ⁻ marking the iteration before, from Y = Y⁻ = X and G⁻ = 0,
 
-        X' = FGA_K(Y + X − Y⁻ − a (G(Y) − G⁻)), with FGA on (I + W)/2
+        X' = FGA_K(Y + X − Y⁻ − a (G(Y) − G⁻)), with FGA on V
         Y' = X' + m (X' − X), where m = (1 − √(aμ))/(1 + √(aμ))
 
     It has no bias at any depth, but too small a depth diverges. The theorem's is tens of
     times the default.
+
+    Args:
+        stepsize: a. "authors" is 1/L for the smoothness of the mean loss. Together with
+            `shift="least"`, that is the method of the paper.
     """
-    fast = partial(Gossip.fast, context.network, eta=eta, lazy=True)
+    share = share_of(context, shift)
+    fast = partial(fast_gossip, context.network, share, eta=eta)
     gossip = fast(depth or least_depth(fast, context.network, CONTRACTION))
     mu = positive_mu(context) if momentum is None else None
-    return Mudag(1 / context.L if stepsize is None else stepsize, momentum, mu, gossip, batch=batch)
+    if stepsize is None or isinstance(stepsize, str):
+        stepsize = 1 / (context.mean_L if stepsize else context.L)
+    return Mudag(stepsize, momentum, mu, gossip, share=share, batch=batch)

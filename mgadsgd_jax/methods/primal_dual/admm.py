@@ -17,7 +17,6 @@ from mgadsgd_jax.networks.network import MAX_SPECTRUM_NODES
 from mgadsgd_jax.networks.weighting import weigh
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import positive_mu
 from mgadsgd_jax.parts.local_solver import LocalSolver
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
@@ -86,7 +85,7 @@ def admm(
     graph = Graph(context.network.n, context.network.edges)
     degrees = graph.degrees()
     if penalty is None:
-        penalty = math.sqrt(context.L * positive_mu(context) / _spectral_product(graph))
+        penalty = context.L / math.sqrt(context.kappa_or_usual * _spectral_product(graph))
     solver = LocalSolver.of(context, inner_steps, 2 * penalty * int(degrees.min()))
     return ADMM(penalty, solver, int(degrees.max()), batch=batch)
 

@@ -16,6 +16,13 @@ from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.shift import (
+    SHIFTS,
+    Shifted,
+    check_shift,
+    fast_gossip,
+    share_of,
+)
 
 # The depth's growth is a whole number of these parts of a round, so that the count on the
 # host and the loop on the device agree in any precision. Its square fits in 32 bits.
@@ -27,7 +34,7 @@ class State(NamedTuple):
     velocity: Rows  # X − X⁻. In `step` it is Y − X, then Z − X, then X' − X
 
 
-class APMC(Recursion):
+class APMC(Shifted):
     stepsize: Schedule
     theta: Real
     penalty: Real  # in units of L
@@ -42,7 +49,7 @@ class APMC(Recursion):
         theta, b = self.theta, self.penalty
         velocity = (1 - theta) / (1 + theta) * velocity
         velocity = velocity - at(self.stepsize, k) * oracle(X + velocity)
-        gossip = Gossip(self.depth(k), self.eta, scale=0.5)
+        gossip = Gossip(self.depth(k), self.eta, self.share)
         trust = b / (b + (1 - theta) ** (k + 1.0))  # in the gossiped point
         velocity = velocity - trust * mixer.residual(X + velocity, gossip)
         return State(X + velocity, velocity)
@@ -77,8 +84,15 @@ class APMC(Recursion):
         "theta": partial(real, most=1),
         "penalty": real,
         "growth": partial(positive, most=1e4),
+        "shift": check_shift,
     },
-    search={"stepsize": "step", "theta": (0, 1), "penalty": "positive", "growth": "positive"},
+    search={
+        "stepsize": "step",
+        "theta": (0, 1),
+        "penalty": "positive",
+        "growth": "positive",
+        "shift": SHIFTS,
+    },
 )
 def apm_c(
     context: Context,
@@ -87,28 +101,29 @@ def apm_c(
     theta: Real | None = None,
     penalty: Real = 1.0,
     growth: float | None = None,
+    shift: str = "lazy",
     batch: Batch = "full",
 ) -> Recursion:
     """Nesterov's method with a growing penalty on disagreement. With v = (1−θ)^(k+1),
 
         Y  = X + (1−θ)/(1+θ) (X − X⁻), where X⁻ is the iterate before
         Z  = Y − a G(Y)
-        X' = (v Z + b FGA_T(Z)) / (v + b), with FGA on (I + W)/2
+        X' = (v Z + b FGA_T(Z)) / (v + b), with FGA on V
 
     Args:
         theta: θ, which sets the momentum and how fast the penalty grows.
         penalty: b, the first penalty, in units of L.
         growth: T = ⌈(k + 1) growth⌉, so the rounds in all are quadratic in the iterations.
     """
-    network = context.network
+    network, share = context.network, share_of(context, shift)
     if theta is None:
         theta = context.kappa**-0.5
     if growth is None:
         if is_traced(theta):
             raise InputError("growth follows from theta, which is traced; set growth yourself")
-        growth = float(theta) / math.sqrt((1 - network.lambda_2) / 2)
+        growth = float(theta) / math.sqrt(share * (1 - network.lambda_2))
     if stepsize is None:
         stepsize = 1 / context.L
-    eta = Gossip.fast(network, 1, lazy=True).eta
+    eta = fast_gossip(network, share, 1).eta
     parts = max(int(growth * PARTS), 1)
-    return APMC(stepsize, theta, penalty, eta, parts, batch=batch)
+    return APMC(stepsize, theta, penalty, eta, parts, share=share, batch=batch)

@@ -12,11 +12,12 @@ from mgadsgd_jax.mixers import Gossip, Mixer
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.defaults import chebyshev_depth, chebyshev_rate, positive_mu
-from mgadsgd_jax.parts.local_solver import LocalSolver
+from mgadsgd_jax.parts.local_solver import STEPS_PER_ROOT_KAPPA, LocalSolver
 from mgadsgd_jax.parts.options import below_one
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.search import mu_start, nesterov_start, root_of_kappa
 
 
 class State(NamedTuple):
@@ -45,6 +46,14 @@ class MSDA(Recursion):
         return Cost(self.gossip.rounds, self.gossip.rounds, self.solver.gradients)
 
 
+def _search_from(context: Context) -> dict[str, float]:
+    """Without strong convexity no default follows, and the dual step is far below 1/L."""
+    if context.problem.mu != 0:
+        return {}
+    steps = math.ceil(STEPS_PER_ROOT_KAPPA * root_of_kappa(context))
+    return nesterov_start(context) | {"stepsize": mu_start(context)["mu"], "inner_steps": steps}
+
+
 @define(
     "msda",
     title="MSDA",
@@ -55,6 +64,7 @@ class MSDA(Recursion):
     exact_gradients=True,
     checks={"momentum": below_one, "inner_steps": whole},
     search={"stepsize": "step", "momentum": (0, 1), "depth": "count"},
+    search_from=_search_from,
 )
 def msda(
     context: Context,
@@ -72,7 +82,8 @@ def msda(
         U' = Y' + m (Y' − Y)
 
     The first X holds the nodes' own minimisers, whatever the start. CHEB_K is K rounds of
-    Chebyshev gossip, as in `mg.gossip.chebyshev`. With `depth=1` the method is SSDA.
+    Chebyshev gossip, as in `mg.gossip.chebyshev`. With `depth=1` the method is SSDA. Its
+    theory needs strong convexity, without which a node's own problem may have no minimiser.
 
     Args:
         inner_steps: N steps of Nesterov's method find X, starting from the X before. Left

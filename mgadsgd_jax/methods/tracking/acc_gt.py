@@ -1,17 +1,16 @@
 """Acc-GT: accelerated gradient tracking."""
 
-import math
 from typing import NamedTuple
 
 import jax
 
 from mgadsgd_jax.base.pytrees import zeros_like
-from mgadsgd_jax.base.types import Real, Rows, Whole
+from mgadsgd_jax.base.types import Rows
 from mgadsgd_jax.mixers import Gossip, Mixer
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts import options
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import accelerated_step, positive_mu
+from mgadsgd_jax.parts.defaults import step_under_momentum
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Decay, Schedule, at, nonzero_at
@@ -23,14 +22,6 @@ class State(NamedTuple):
     x: Rows
     z: Rows
     correction: Rows  # W S⁻ − G⁻, which is the next S − G
-
-
-class SquaredDecay(Decay):
-    def __call__(self, k: Whole) -> Real:
-        return self.first / (1 + k / self.half_life) ** 2
-
-    def __str__(self) -> str:
-        return f"{super().__str__()}²"
 
 
 class AccGT(Recursion):
@@ -59,12 +50,16 @@ class AccGT(Recursion):
         return Cost(rounds=rounds, vectors=3 * rounds, gradients=1)
 
     @staticmethod
-    def step_from(first: float, context: Context, batch: Batch) -> Schedule:
-        """A constant step; with noise, one for which θ ends as 2/k."""
-        if not context.noisy(batch):
-            return first
-        first = accelerated_step(context, batch, first)
-        return SquaredDecay(first, 4 / math.sqrt(positive_mu(context) * first))
+    def of(
+        context: Context,
+        stepsize: Schedule,
+        momentum: Schedule | None,
+        gossip: Gossip | None,
+        batch: Batch,
+    ) -> "AccGT":
+        if momentum is None and context.mu == 0:
+            momentum = Decay(1.0, 2.0)
+        return AccGT(stepsize, momentum, context.mu_or_zero, gossip, batch=batch)
 
 
 @define(
@@ -76,7 +71,7 @@ class AccGT(Recursion):
     defaults="a step of (1−β)² ∛κ / L, or less if λ_min requires, which with noise falls as "
     "16/(μk²); θ = √(μa)/2; full gradients",
     from_spectrum=("stepsize",),
-    checks={"momentum": options.theta},
+    checks={"stepsize": options.step_or_authors, "momentum": options.theta},
     search={"stepsize": "step", "momentum": (0, 1)},
     search_from=theta_start,
     caution=too_small_with_momentum,
@@ -84,7 +79,7 @@ class AccGT(Recursion):
 def acc_gt(
     context: Context,
     *,
-    stepsize: Schedule | None = None,
+    stepsize: Schedule | str | None = None,
     momentum: Schedule | None = None,
     batch: Batch = "full",
 ) -> Recursion:
@@ -96,11 +91,16 @@ def acc_gt(
         X' = θ Z' + (1−θ) W X
 
     The theorem's step, (1−β)³/(119 L), is one that the authors call impractical. The default
-    is far larger, and was found by experiment.
+    is far larger, and was found by experiment. With μ = 0 the default θ is 2/(k + 2).
+
+    Args:
+        stepsize: a. "authors" is the 0.1/L of their experiments, which diverges on a ring of 16.
     """
-    if stepsize is None:
+    if isinstance(stepsize, str):
+        stepsize = step_under_momentum(context, batch, 0.1 / context.L)
+    elif stepsize is None:
         low, beta = min(context.network.lambda_min, 0), context.network.beta
-        share = min((1 + low) ** 3 / (4 * (2 + low)), (1 - beta) ** 2 * context.kappa ** (1 / 3))
-        stepsize = AccGT.step_from(share / context.L, context, batch)
-    mu = positive_mu(context) if momentum is None else context.mu_or_zero
-    return AccGT(stepsize, momentum, mu, None, batch=batch)
+        slow = (1 - beta) ** 2 * context.kappa_or_usual ** (1 / 3)
+        share = min((1 + low) ** 3 / (4 * (2 + low)), slow)
+        stepsize = step_under_momentum(context, batch, share / context.L)
+    return AccGT.of(context, stepsize, momentum, None, batch)

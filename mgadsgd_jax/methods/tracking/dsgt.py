@@ -1,6 +1,5 @@
 """Gradient tracking: DSGT and DIGing."""
 
-import math
 from functools import partial
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from mgadsgd_jax.base.types import Rows
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import careful_step
+from mgadsgd_jax.parts.defaults import balanced_share, careful_step
 from mgadsgd_jax.parts.pushing import tracking_step
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
@@ -89,6 +88,6 @@ def dsgt(
         ends = (network.lambda_min, network.lambda_2)
         low, high = ((1 + end) / 2 if lazy else end for end in ends)
         stable = 0.5 if order == "atc" else (1 + low) ** 2 / 4
-        share = min(stable, (1 - max(-low, high)) * math.sqrt(context.kappa))
+        share = min(stable, balanced_share(context, max(-low, high)))
         stepsize = careful_step(context, batch, share / context.L)
     return DSGT(stepsize, order, lazy, batch=batch)

@@ -11,12 +11,20 @@ from mgadsgd_jax.base.types import Real, Rows
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import careful_step
+from mgadsgd_jax.parts.defaults import loopless_step
 from mgadsgd_jax.parts.local_steps import mean_gradient
 from mgadsgd_jax.parts.options import below_one
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.shift import (
+    SHIFTS,
+    Shifted,
+    check_shift,
+    loopless_flow,
+    loopless_weight,
+    share_of,
+)
 from mgadsgd_jax.parts.small_steps import too_small
 
 
@@ -28,7 +36,7 @@ class State(NamedTuple):
     correction_flow: Rows  # C − C⁻
 
 
-class LMT(Recursion):
+class LMT(Shifted):
     stepsize: Schedule
     momentum: Real
     eta: Real
@@ -45,8 +53,8 @@ class LMT(Recursion):
         Y = Z + C
         X = X - a * Y
         X_residual, Y_residual = mixer.residual((X, Y))
-        X_flow = e * X_flow - (1 + e) / 2 * X_residual
-        C_flow = e * C_flow - (1 + e) / 2 * Y_residual
+        X_flow = loopless_flow(X_flow, X_residual, e, self.share)
+        C_flow = loopless_flow(C_flow, Y_residual, e, self.share)
         return State(X + X_flow, Z, C + C_flow, X_flow, C_flow)
 
     def cost(self) -> Cost:
@@ -56,12 +64,12 @@ class LMT(Recursion):
 @define(
     "lmt",
     title="LMT",
-    source="Huang and Pu 2025 (a reconstruction, from DSMT: Huang, Pu and Nedić 2024)",
+    source="Huang and Pu 2025",
     papers=("2510.24155", "2402.09714"),
     cost="1 round, 2 vectors, QB samples",
     defaults="m = √e; a step of min(1/2, 2(1 − √e))/L, which with noise falls as 2/(μk); Q = B = 1",
-    checks={"momentum": below_one, "local_steps": whole},
-    search={"stepsize": "step", "momentum": (0, 1), "local_steps": "count"},
+    checks={"momentum": below_one, "local_steps": whole, "shift": check_shift},
+    search={"stepsize": "step", "momentum": (0, 1), "local_steps": "count", "shift": SHIFTS},
     caution=too_small,
 )
 def lmt(
@@ -70,9 +78,10 @@ def lmt(
     stepsize: Schedule | None = None,
     momentum: Real | None = None,
     local_steps: int = 1,
+    shift: str = "lazy",
     batch: Batch = 1,
 ) -> Recursion:
-    """Local momentum tracking. With V = (I + W)/2, from Z = C = C⁻ = 0 and H = X,
+    """Local momentum tracking. From Z = C = C⁻ = 0 and H = X,
 
         D  = the mean gradient of Q steps U ← U − (a/Q) (G(U) + C), from U = X
         Z' = m Z + (1−m) D
@@ -81,15 +90,15 @@ def lmt(
         X' = (1+e) V H' − e (H − a Y)
         C' = (1+e) V Y − e (Z' + C⁻) − Z', where C⁻ is the C before
 
-    Here e = 1/(1 + √(1 − b²)), and b is V's second eigenvalue. The start and the line for C
+    Here e = 1/(1 + √(1 − b²)), and b is V's β. The start and the line for C
     are rebuilt from DSMT, and may differ from the authors'.
 
     Args:
         local_steps: Q.
     """
-    e = 1 / (1 + math.sqrt(1 - ((1 + context.network.lambda_2) / 2) ** 2))
+    share = share_of(context, shift)
+    e = loopless_weight(context.network, share)
     if stepsize is None:
-        stepsize = careful_step(context, batch, min(0.5, 2 * (1 - math.sqrt(e))) / context.L)
-    return LMT(
-        stepsize, math.sqrt(e) if momentum is None else momentum, e, local_steps, batch=batch
-    )
+        stepsize = loopless_step(context, batch, e)
+    momentum = math.sqrt(e) if momentum is None else momentum
+    return LMT(stepsize, momentum, e, local_steps, share=share, batch=batch)

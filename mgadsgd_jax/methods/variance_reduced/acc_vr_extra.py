@@ -15,9 +15,16 @@ from mgadsgd_jax.oracles import Oracle
 from mgadsgd_jax.parts.coin import Coin, sequence
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.defaults import positive_mu
+from mgadsgd_jax.parts.options import step_or_authors
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
+from mgadsgd_jax.parts.shift import (
+    SHIFTS,
+    Shifted,
+    check_shift,
+    share_of,
+)
 
 
 class State(NamedTuple):
@@ -28,7 +35,7 @@ class State(NamedTuple):
     dual: Rows  # D, without the last Z's part
 
 
-class AccVREXTRA(Recursion):
+class AccVREXTRA(Shifted):
     stepsize: Schedule
     theta_1: Real
     theta_2: Real
@@ -43,7 +50,7 @@ class AccVREXTRA(Recursion):
         Z, X, U, G, D = state
         a, t1, t2 = at(self.stepsize, k), self.theta_1, self.theta_2
         # One product serves this iteration's Z', and the line for D' of the one before.
-        residual = mixer.residual(Z) / 4
+        residual = self.share / 2 * mixer.residual(Z)
         D = D + (k > 0) * t1 * residual
         Y = X + t1 * (Z - X) + t2 * (U - X)
         S = oracle(Y) - oracle(U) + G
@@ -71,6 +78,8 @@ class AccVREXTRA(Recursion):
     cost="1 round, 1 vector, 2B samples; one full gradient at the start, and with probability B/m",
     defaults="the authors' B, θ₁ and θ₂; a constant step of 0.3/L",
     checks={
+        "stepsize": step_or_authors,
+        "shift": check_shift,
         "batch": whole,
         "coin": sequence,
         "theta_1": partial(real, most=0.5),
@@ -78,18 +87,19 @@ class AccVREXTRA(Recursion):
     },
     from_spectrum=("batch", "theta_1"),
     finite_sum=True,
-    search={"stepsize": "step", "theta_1": (0, 0.5), "theta_2": (0, 0.5)},
+    search={"stepsize": "step", "theta_1": (0, 0.5), "theta_2": (0, 0.5), "shift": SHIFTS},
 )
 def acc_vr_extra(
     context: Context,
     *,
-    stepsize: Schedule | None = None,
+    stepsize: Schedule | str | None = None,
     theta_1: Real | None = None,
     theta_2: Real | None = None,
     coin: int = 0,
+    shift: str = "lazy",
     batch: int | None = None,
 ) -> Recursion:
-    """Acc-VR-EXTRA. With V = (I + W)/2 and r = μa/θ₁, from Z = U = X, D = 0,
+    """Acc-VR-EXTRA. With r = μa/θ₁, from Z = U = X, D = 0,
 
         Y  = θ₁ Z + θ₂ U + (1 − θ₁ − θ₂) X
         S  = G_s(Y) − G_s(U) + ∇F(U), with the same B drawn rows s in both terms
@@ -103,28 +113,35 @@ def acc_vr_extra(
     computed only when it is paid for.
 
     Args:
+        stepsize: a. "authors" is the 1/L of their experiments, which use `shift="least"`.
         theta_1: θ₁, the weight of Z in Y, at most 1/2.
         theta_2: θ₂, the weight of the snapshot U in Y, at most 1/2.
-        coin: the number of the sequence of throws, which is the same for every seed.
     """
-    m = context.terms.mean
+    m, share = context.terms.mean, share_of(context, shift)
     if batch is None:
-        mu, Ls, h = positive_mu(context), context.term_smoothness, _inverse_gap(context)
+        mu, Ls, h = positive_mu(context), context.term_smoothness, _inverse_gap(context, share)
         samples, rounds = max(math.sqrt(m * Ls / mu), m), max(math.sqrt(h * context.kappa), h)
         batch = math.ceil(round(max(samples / rounds, Ls / context.L), 6))
     if theta_1 is None:
-        theta_1 = min(1, math.sqrt(_inverse_gap(context) / context.kappa)) / 2
+        theta_1 = min(1, math.sqrt(_inverse_gap(context, share) / context.kappa)) / 2
     # A batch below the authors' Ls/L would make θ₂ too large, and the step unsafe.
     if theta_2 is None:
         theta_2 = min(1, context.term_smoothness / (context.L * batch)) / 2
-    if stepsize is None:
-        stepsize = 0.3 / max(context.L, context.term_smoothness / batch)
+    if stepsize is None or isinstance(stepsize, str):
+        stepsize = (1 if stepsize else 0.3) / max(context.L, context.term_smoothness / batch)
     p = min(batch / m, 1.0)
     return AccVREXTRA(
-        stepsize, theta_1, theta_2, context.mu_or_zero, p, Coin.of(p, coin), batch=batch
+        stepsize,
+        theta_1,
+        theta_2,
+        context.mu_or_zero,
+        p,
+        Coin.of(p, coin),
+        share=share,
+        batch=batch,
     )
 
 
-def _inverse_gap(context: Context) -> float:
+def _inverse_gap(context: Context, share: float) -> float:
     """2 / (1 − V's second eigenvalue)."""
-    return 4 / (1 - context.network.lambda_2)
+    return 2 / (share * (1 - context.network.lambda_2))

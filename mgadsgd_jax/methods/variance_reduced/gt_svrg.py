@@ -7,8 +7,6 @@ import jax
 import numpy as np
 
 from mgadsgd_jax.base.errors import whole
-from mgadsgd_jax.base.loops import cheap_cond
-from mgadsgd_jax.base.pytrees import cast_like, entries
 from mgadsgd_jax.base.types import Rows
 from mgadsgd_jax.oracles import Oracle
 from mgadsgd_jax.parts.context import Context
@@ -16,9 +14,7 @@ from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
 from mgadsgd_jax.parts.small_steps import too_small
-from mgadsgd_jax.parts.tracked_estimate import TrackedEstimate, default_step
-
-CHEAP = 2**30  # the data's size times the iterates': a full gradient is then quicker than a wait
+from mgadsgd_jax.parts.tracked_estimate import TrackedEstimate, default_step, only_if
 
 
 class Snapshot(NamedTuple):
@@ -35,14 +31,8 @@ class GTSVRG(TrackedEstimate):
     def estimate(
         self, X: Rows, memory: Snapshot, k: jax.Array, oracle: Oracle
     ) -> tuple[Rows, Snapshot]:
-        def anew(old: Snapshot) -> Snapshot:
-            return cast_like(Snapshot(X, oracle.full(X)), old)
-
         due = (k + 1) % self.period == 0
-        if entries(oracle) * entries(X) <= CHEAP:
-            memory = cheap_cond(due, anew, memory)
-        else:
-            memory = jax.lax.cond(due, anew, lambda old: old, memory)
+        memory = only_if(due, lambda _: Snapshot(X, oracle.full(X)), memory, oracle)
         return oracle(X) - oracle(memory.y) + memory.gradient, memory
 
     def cost(self) -> Cost:
@@ -55,7 +45,7 @@ class GTSVRG(TrackedEstimate):
 @define(
     "gt-svrg",
     title="GT-SVRG",
-    source="Xin, Khan and Kar 2020 (a reconstruction)",
+    source="Xin, Khan and Kar 2020",
     papers=("1912.04230",),
     cost="1 round, 2 vectors, 2B samples; one full gradient at the start and every N iterations",
     defaults="a constant step of 0.2/Ls, or less if the network requires; N = m/B; B = 1",

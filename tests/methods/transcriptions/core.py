@@ -77,16 +77,16 @@ def decentralized(w, a, tracking=False):
     return dsgt(w, a) if tracking else dsgd(w, a)
 
 
-def exact_diffusion(w, a):
+def exact_diffusion(w, a, shift="lazy"):
     X = P = w.start
     for k in count():
         P, before = X - a(k) * w.G(X, k), P
-        X = w.V @ (P + X - before)
+        X = w.shifted(shift) @ (P + X - before)
         yield X
 
 
-def d2(w, a, lazy=True, first=None):
-    V, before = w.V if lazy else w.W, w.start
+def d2(w, a, lazy=True, shift="lazy", first=None):
+    V, before = w.shifted(shift) if lazy else w.W, w.start
     descent = a(0) * w.G(before, 0)
     X = (V if first is None else first) @ (before - descent)
     for k in count(1):
@@ -95,8 +95,8 @@ def d2(w, a, lazy=True, first=None):
         X, before = V @ (2 * X - before - descent + earlier), X
 
 
-def nids(w, a):
-    return d2(w, a, first=np.eye(len(w.W)))
+def nids(w, a, shift="lazy"):
+    return d2(w, a, shift=shift, first=np.eye(len(w.W)))
 
 
 def extra(w, a):
@@ -155,13 +155,14 @@ def acc_gt(w, a, depth=None):
         yield X
 
 
-def apm_c(w, a, penalty, growth):
+def apm_c(w, a, penalty, growth, shift="lazy"):
+    V = w.shifted(shift)
     t, b = sqrt(w.mu / w.L), penalty * w.L
     X = before = w.start
     for k in count():
         Y = X + (1 - t) / (1 + t) * (X - before)
         Z, v = Y - a(k) * w.G(Y), w.L * (1 - t) ** (k + 1)
-        X, before = (v * Z + b * fga(w.V, Z, ceil((k + 1) * growth))) / (v + b), X
+        X, before = (v * Z + b * fga(V, Z, ceil((k + 1) * growth))) / (v + b), X
         yield X
 
 
@@ -177,8 +178,8 @@ def multistage(w, a, first_stage, p, update):
             yield X
 
 
-def d_masg(w, a, first_stage):
-    return multistage(w, a, first_stage, 7, lambda Y, descent: w.V @ Y - descent)
+def d_masg(w, a, first_stage, shift="lazy"):
+    return multistage(w, a, first_stage, 7, lambda Y, descent: w.shifted(shift) @ Y - descent)
 
 
 def central_asgd(w, a, first_stage):
@@ -192,8 +193,9 @@ def central_sgd(w, a):
         yield X
 
 
-def lmt(w, a, local_steps=1):
-    e = 1 / (1 + sqrt(1 - np.linalg.eigvalsh(w.V)[-2] ** 2))
+def lmt(w, a, local_steps=1, shift="lazy"):
+    V = w.shifted(shift)
+    e = 1 / (1 + sqrt(1 - np.linalg.eigvalsh(V)[-2] ** 2))
     X = lagging = w.start
     Z = C = C_before = 0 * X
     for k in count():
@@ -203,8 +205,8 @@ def lmt(w, a, local_steps=1):
             U, D = U - a(k) / local_steps * (G + C), D + G / local_steps
         Z = sqrt(e) * Z + (1 - sqrt(e)) * D
         Y = Z + C
-        X, lagging = (1 + e) * w.V @ (X - a(k) * Y) - e * (lagging - a(k) * Y), X - a(k) * Y
-        C, C_before = (1 + e) * w.V @ Y - e * (Z + C_before) - Z, C
+        X, lagging = (1 + e) * V @ (X - a(k) * Y) - e * (lagging - a(k) * Y), X - a(k) * Y
+        C, C_before = (1 + e) * V @ Y - e * (Z + C_before) - Z, C
         yield X
 
 
@@ -222,12 +224,12 @@ def opapc(w, a, momentum, depth):
         yield X
 
 
-def mudag(w, a, momentum, depth):
+def mudag(w, a, momentum, depth, shift="lazy"):
     X = Y = Y_before = w.start
     descent = 0
     for k in count():
         descent, earlier = a(k) * w.G(Y), descent
-        X, before = fga(w.V, Y + X - Y_before - (descent - earlier), depth), X
+        X, before = fga(w.shifted(shift), Y + X - Y_before - (descent - earlier), depth), X
         Y, Y_before = X + momentum * (X - before), Y
         yield X
 

@@ -41,9 +41,19 @@ def gt_svrg(w, a, period):
     return diging(w, a, estimate)
 
 
-def acc_vr_extra(w, a, theta_1, theta_2):
+def gt_sarah(w, a, period):
+    last = [w.start, w.G(w.start)]
+
+    def estimate(X, k):
+        last[:] = X, w.G(X) if (k + 1) % period == 0 else last[1] + w.G(X, k) - w.G(last[0], k)
+        return last[1]
+
+    return diging(w, a, estimate)
+
+
+def acc_vr_extra(w, a, theta_1, theta_2, shift="lazy"):
     X = Z = U = w.start
-    D, residual = 0, np.eye(len(X)) - w.V
+    D, residual = 0, np.eye(len(X)) - w.shifted(shift)
     for k in count():
         Y = theta_1 * Z + theta_2 * U + (1 - theta_1 - theta_2) * X
         S, r = w.G(U) + w.G(Y, k) - w.G(U, k), w.mu * a(k) / theta_1

@@ -26,11 +26,11 @@ def k_gt(w, a, local_steps, global_stepsize=1):
         yield X
 
 
-def led(w, a, local_steps):
+def led(w, a, local_steps, shift="lazy"):
     X, Y = w.start, 0
     for k in count():
         U = alone(w, X, k, a(k), local_steps, Y / (local_steps * a(k)))
-        X = w.V @ U
+        X = w.shifted(shift) @ U
         Y = Y + U - X
         yield X
 
@@ -46,11 +46,11 @@ def scaffold(w, a, local_steps, global_stepsize=1):
         yield x + 0 * controls
 
 
-def scaffnew(w, a, probability):
+def scaffnew(w, a, probability, shift="lazy"):
     X, H = w.start, 0
     for k in count():
         P = X - a(k) * (w.G(X, k) - H)
-        X = w.V @ P if w.heads(probability, k) else P
+        X = w.shifted(shift) @ P if w.heads(probability, k) else P
         H = H + probability / a(k) * (X - P)
         yield X
 
