@@ -71,7 +71,7 @@ def step_under_momentum(context: Context, batch: Batch, first: float) -> Schedul
         return first
     if context.mu == 0:
         limit = noise_limit(context, batch) * math.sqrt(1 - context.network.beta)
-        return PowerDecay(min(first, limit), 4.0, 1.5)
+        return PowerDecay(min(first, limit), STEADY_ITERATIONS, 1.5)
     first = accelerated_step(context, batch, first)
     return PowerDecay(first, 4 / math.sqrt(context.mu * first), 2)
 

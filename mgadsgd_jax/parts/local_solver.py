@@ -35,6 +35,8 @@ class LocalSolver(Struct):
                 raise InputError("inner_steps follows from a traced value; set it yourself")
             kappa = (L + least_shift) / (mu + least_shift) if least_shift else context.kappa
             steps = math.ceil(STEPS_PER_ROOT_KAPPA * math.sqrt(kappa))
+        if not mu and least_shift is None:  # as much momentum as so many steps can use
+            mu = L * min(STEPS_PER_ROOT_KAPPA / steps, 1) ** 2
         return LocalSolver(steps, L, mu)
 
     @property

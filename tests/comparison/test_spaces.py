@@ -46,14 +46,31 @@ def test_every_method_declares_a_search_that_it_accepts():
         assert declared and declared.keys() <= space.axes.keys() and not space.notes
 
 
-@pytest.mark.parametrize("constants", [{}, {"L": 1.0, "mu": 0.0}])
-def test_only_methods_with_an_inner_solver_need_the_constants(constants):
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(
+    ("constants", "skipped"), [({}, ["msda", "admm"]), ({"L": 1.0, "mu": 0.0}, [])]
+)
+def test_only_methods_with_an_inner_solver_need_the_constants(constants, skipped):
     def loss(w, rows):
         return jnp.mean((rows[0] @ w - rows[1]) ** 2)
 
     problem = mg.problems.from_loss(loss, np.zeros(3), (TABLE[0], 1.0 * TABLE[1]), 6, **constants)
-    names = ["mgadsgd", "tracked", "damped", "opapc", "mudag", "d-masg", "acc-gt", "msda"]
-    assert list(spaces(names, problem, batch="full")) == names[:-1]
+    found = spaces(mg.methods.names(), problem, batch="full")
+    assert [name for name in mg.methods.names() if name not in found] == skipped
+
+
+@pytest.mark.parametrize("constants", [{"L": None, "mu": None}, {"mu": 0.0}])
+def test_a_search_starts_from_guesses_where_the_defaults_need_a_constant(constants):
+    problem = mg.problems.logistic(*TABLE, 6, 0.01)
+    vars(problem).update(constants)
+    names = ["mgadsgd", "tracked", "damped", "opapc", "mudag", "d-masg", "acc-vr-extra", "ogt"]
+    found = spaces(names, problem, batch="full")
+    assert list(found) == names and all(space.default is None for space in found.values())
+
+
+def test_lazy_false_holds_the_shift():
+    (space,) = spaces(mg.methods.led(lazy=False), network=mg.networks.complete(6)).values()
+    assert "shift" not in space.axes
 
 
 def test_free_samples_are_drawn_one_per_round():
