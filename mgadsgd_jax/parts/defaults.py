@@ -81,11 +81,6 @@ def balanced_share(context: Context, beta: float) -> float:
     return (1 - beta) * math.sqrt(context.kappa_or_usual)
 
 
-def loopless_step(context: Context, batch: Batch, e: float) -> Schedule:
-    """For tracking whose gossip has the momentum e."""
-    return careful_step(context, batch, min(0.5, 2 * (1 - math.sqrt(e))) / context.L)
-
-
 def heavy_ball_step(context: Context, batch: Batch, momentum: Real) -> Decay:
     """DSGD's falling step, shortened by the factor by which the momentum lengthens it."""
     plain = decaying(context, batch, 1 / context.L)

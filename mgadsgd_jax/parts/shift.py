@@ -57,6 +57,11 @@ def share_of(context: Context, shift: str, lazy: bool = True, lowest: float = -1
     return 1.0
 
 
+def least_start(context: Context) -> dict[str, str]:
+    """For `mg.compare`, whose search would otherwise settle around the slower lazy matrix."""
+    return {"shift": "least"}
+
+
 def widest_round(network: Network) -> float:
     """A bound on the top eigenvalue of I − W in any round, which the mean matrix can understate."""
     match network.changes:

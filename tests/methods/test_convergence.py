@@ -55,15 +55,17 @@ def assert_converges(name, gap):
 @every_method
 def test_defaults_converge_on_heterogeneous_problems(name, graph):
     # The plain path has one program for every graph.
+    rounds = 40_000 if name == "detag" else 20_000  # it spends R rounds on one plain gradient step
     gap = relative_gap(
-        name, reference_for(name).problem, mg.networks.get(graph), rounds=20_000, tuned=False
+        name, reference_for(name).problem, mg.networks.get(graph), rounds=rounds, tuned=False
     )
     assert_converges(name, gap)
 
 
 @all_but_some_are_exhaustive("mgadsgd", "damped", "msda", "dsgt")
 def test_defaults_converge_on_heart_scale(name, heart):
-    rounds = 20_000 if is_for_finite_sums(name) else 6_000  # a round of theirs reads one row
+    slow = is_for_finite_sums(name) or name == "detag"  # one row per round, or R rounds per step
+    rounds = 20_000 if slow else 6_000
     assert_converges(name, relative_gap(name, heart, mg.networks.ring(16), rounds=rounds))
 
 

@@ -14,7 +14,7 @@ from tests.methods.harness import RowWorld, iterations_to_1e8, plan_of, referenc
 from tests.methods.table import TABLE
 from tests.methods.transcriptions.core import dsgt
 
-NAMES = ["gt-saga", "gt-svrg", "acc-vr-extra"]
+NAMES = ["gt-saga", "gt-svrg", "gt-sarah", "acc-vr-extra"]
 each_method = pytest.mark.parametrize("name", NAMES)
 SHARDS = np.split(np.random.default_rng(0).permutation(50), [1, 4, 9, 15, 22])
 

@@ -7,7 +7,7 @@ from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
-from mgadsgd_jax.parts.shift import SHIFTS, check_shift
+from mgadsgd_jax.parts.shift import SHIFTS, check_shift, least_start
 
 
 @define(
@@ -20,6 +20,7 @@ from mgadsgd_jax.parts.shift import SHIFTS, check_shift
     checks={"shift": check_shift, "lazy": flag},
     aliases={"lazy": "shift"},
     search={"stepsize": "step", "shift": SHIFTS},
+    search_from=least_start,
 )
 def d2(
     context: Context,

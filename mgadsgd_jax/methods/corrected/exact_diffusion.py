@@ -17,6 +17,7 @@ from mgadsgd_jax.parts.shift import (
     SHIFTS,
     Shifted,
     check_shift,
+    least_start,
     share_of,
 )
 
@@ -76,6 +77,7 @@ class ExactDiffusion(Shifted):
     proximal=True,
     checks={"shift": check_shift},
     search={"stepsize": "step", "shift": SHIFTS},
+    search_from=least_start,
 )
 def exact_diffusion(
     context: Context, *, stepsize: Schedule | None = None, shift: str = "lazy", batch: Batch = 1

@@ -18,6 +18,7 @@ from mgadsgd_jax.parts.schedules import Schedule, at
 from mgadsgd_jax.parts.shift import (
     SHIFTS,
     check_shift,
+    least_start,
     share_of,
 )
 
@@ -55,6 +56,7 @@ class LED(Recursion):
     checks={"local_steps": whole, "shift": check_shift, "lazy": flag},
     aliases={"lazy": "shift"},
     search={"stepsize": "step", "local_steps": "count", "shift": SHIFTS},
+    search_from=least_start,
 )
 def led(
     context: Context,

@@ -21,6 +21,7 @@ from mgadsgd_jax.parts.schedules import Schedule, at
 from mgadsgd_jax.parts.shift import (
     SHIFTS,
     check_shift,
+    least_start,
     share_of,
 )
 
@@ -74,6 +75,7 @@ class Scaffnew(Recursion):
     aliases={"lazy": "shift"},
     from_spectrum=("probability",),
     search={"stepsize": "step", "probability": (0, 1), "shift": SHIFTS},
+    search_from=least_start,
 )
 def scaffnew(
     context: Context,

@@ -17,8 +17,8 @@ from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
 
-MOST_CONTRACTION = 0.5  # a short FGA can expand, where W has eigenvalues near −1
-LEAST_SHARE = 0.01  # of 1/L in the default step, for a depth at which FGA hardly contracts
+CONTRACTION = 0.25  # from here on, the delay limits the step more than the gossip does
+MOST_CONTRACTION = 0.95  # a short FGA can expand, and then no step is safe
 
 
 class State(NamedTuple):
@@ -50,8 +50,8 @@ class DeTAG(Recursion):
     source="Lu and De Sa 2023",
     papers=("2006.08085",),
     cost="R rounds, 2R vectors, B samples",
-    defaults="R = ln(n)/(2√(1−β)), or more until its contraction ρ is 1/2; a step of (1−ρ)/(2L), "
-    "which with noise falls as 2/(μk); B = R",
+    defaults="R = ln(n)/(2√(1−β)), or more until its contraction ρ is 1/4; a step of 3/(4L), or "
+    "less if ρ is larger, which with noise falls as 2/(μk); B = R",
     from_spectrum=("stepsize", "depth", "eta"),
     search={"stepsize": "step", "depth": "count"},
 )
@@ -75,9 +75,11 @@ def detag(
     fast = partial(Gossip.fast, network, eta=eta)
     if depth is None:
         authors = math.ceil(math.log(network.n) / (2 * math.sqrt(1 - network.beta)))
-        depth = max(authors, least_depth(fast, network, MOST_CONTRACTION))
+        depth = max(authors, least_depth(fast, network, CONTRACTION))
     batch = batch or depth
     if stepsize is None:
-        share = max((1 - fast(depth).contraction(network)) / 2, LEAST_SHARE)
+        # The delay is stable below 1/L, and an eigenvalue −ρ of FGA below (1−ρ)²/(2ρL).
+        rho = min(max(fast(depth).contraction(network), CONTRACTION), MOST_CONTRACTION)
+        share = (1 - rho) ** 2 / (3 * rho)
         stepsize = careful_step(context, batch, share / context.L)
     return DeTAG(stepsize, fast(depth), batch=batch)

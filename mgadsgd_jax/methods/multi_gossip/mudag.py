@@ -22,6 +22,7 @@ from mgadsgd_jax.parts.shift import (
     Shifted,
     check_shift,
     fast_gossip,
+    least_start,
     share_of,
 )
 
@@ -70,7 +71,7 @@ class Mudag(Shifted):
     checks={"stepsize": step_or_authors, "momentum": below_one, "shift": check_shift},
     from_spectrum=("depth", "eta"),
     search={"stepsize": "step", "momentum": (0, 1), "depth": "count", "shift": SHIFTS},
-    search_from=nesterov_start,
+    search_from=lambda context: nesterov_start(context) | least_start(context),
 )
 def mudag(
     context: Context,

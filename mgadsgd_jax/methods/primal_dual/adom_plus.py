@@ -1,5 +1,6 @@
 """ADOM+: an accelerated primal-dual method for networks that change."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from mgadsgd_jax.base.errors import real
 from mgadsgd_jax.base.pytrees import zeros_like
 from mgadsgd_jax.base.types import Real, Rows
 from mgadsgd_jax.mixers import Mixer
+from mgadsgd_jax.networks import Network
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.defaults import positive_mu
@@ -18,6 +20,7 @@ from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, nonzero_at
 from mgadsgd_jax.parts.search import mu_start
 from mgadsgd_jax.parts.shift import mean_gap, widest_round
+from mgadsgd_jax.parts.small_steps import LEAST_RUN
 
 
 class State(NamedTuple):
@@ -65,6 +68,20 @@ class ADOMPlus(Recursion):
         return Cost(rounds=1, vectors=2, gradients=1)
 
 
+def _too_slow(context: Context, recursion: Recursion, given: Mapping[str, object]) -> str:
+    iterations = context.iterations(recursion)
+    if "chi" in given or (chi := _mean_chi(context.network)) <= max(iterations, LEAST_RUN):
+        return ""
+    return (
+        f"adom-plus can hardly move: it needs many times χ = {chi:.1e} iterations, and this budget "
+        f"gives {iterations:,}. The network mixes slowly; use a better connected one"
+    )
+
+
+def _mean_chi(network: Network) -> float:
+    return max(widest_round(network) / mean_gap(network), 1.0)
+
+
 @define(
     "adom-plus",
     title="ADOM+",
@@ -76,6 +93,7 @@ class ADOMPlus(Recursion):
     checks={"mu": real, "chi": real, "dual_momentum": partial(real, most=1)},
     search={"stepsize": "step", "mu": "positive", "chi": "positive", "dual_momentum": (0, 1)},
     search_from=mu_start,
+    caution=_too_slow,
 )
 def adom_plus(
     context: Context,
@@ -104,9 +122,8 @@ def adom_plus(
             default is the mean round's, and a quarter of that diverges.
         dual_momentum: c, which is 1/16 in the theorem.
     """
-    top = widest_round(context.network)
-    if chi is None:
-        chi = max(top / mean_gap(context.network), 1.0)
+    share = 1 / widest_round(context.network)
+    chi = _mean_chi(context.network) if chi is None else chi
     mu = positive_mu(context) if mu is None else mu
     stepsize = 1 / context.L if stepsize is None else stepsize
-    return ADOMPlus(stepsize, mu, chi, dual_momentum, 1 / top, batch=batch)
+    return ADOMPlus(stepsize, mu, chi, dual_momentum, share, batch=batch)

@@ -21,6 +21,7 @@ from mgadsgd_jax.parts.shift import (
     Shifted,
     check_shift,
     fast_gossip,
+    least_start,
     share_of,
 )
 
@@ -93,6 +94,7 @@ class APMC(Shifted):
         "growth": "positive",
         "shift": SHIFTS,
     },
+    search_from=least_start,
 )
 def apm_c(
     context: Context,

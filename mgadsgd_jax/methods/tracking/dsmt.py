@@ -10,7 +10,7 @@ from mgadsgd_jax.base.types import Real, Rows
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import loopless_step
+from mgadsgd_jax.parts.defaults import careful_step
 from mgadsgd_jax.parts.options import below_one
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
@@ -19,6 +19,7 @@ from mgadsgd_jax.parts.shift import (
     SHIFTS,
     Shifted,
     check_shift,
+    least_start,
     loopless_flow,
     loopless_weight,
     share_of,
@@ -62,9 +63,10 @@ class DSMT(Shifted):
     source="Huang, Pu and Nedić 2024",
     papers=("2402.09714",),
     cost="2 rounds, 2 vectors, B samples",
-    defaults="m = √e; a step of min(1/2, 2(1 − √e))/L, which with noise falls as 2/(μk); B = 1",
+    defaults="m = √e; a step of min(1/2, 3(1 − √e))/L, which with noise falls as 2/(μk); B = 1",
     checks={"momentum": below_one, "shift": check_shift},
     search={"stepsize": "step", "momentum": (0, 1), "shift": SHIFTS},
+    search_from=least_start,
     caution=too_small,
 )
 def dsmt(
@@ -89,6 +91,6 @@ def dsmt(
     share = share_of(context, shift)
     e = loopless_weight(context.network, share)
     if stepsize is None:
-        stepsize = loopless_step(context, batch, e)
+        stepsize = careful_step(context, batch, min(0.5, 3 * (1 - math.sqrt(e))) / context.L)
     momentum = math.sqrt(e) if momentum is None else momentum
     return DSMT(stepsize, momentum, e, share=share, batch=batch)

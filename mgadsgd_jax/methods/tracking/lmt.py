@@ -11,7 +11,7 @@ from mgadsgd_jax.base.types import Real, Rows
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import loopless_step
+from mgadsgd_jax.parts.defaults import careful_step
 from mgadsgd_jax.parts.local_steps import mean_gradient
 from mgadsgd_jax.parts.options import below_one
 from mgadsgd_jax.parts.recursion import Cost, Recursion
@@ -21,6 +21,7 @@ from mgadsgd_jax.parts.shift import (
     SHIFTS,
     Shifted,
     check_shift,
+    least_start,
     loopless_flow,
     loopless_weight,
     share_of,
@@ -70,6 +71,7 @@ class LMT(Shifted):
     defaults="m = √e; a step of min(1/2, 2(1 − √e))/L, which with noise falls as 2/(μk); Q = B = 1",
     checks={"momentum": below_one, "local_steps": whole, "shift": check_shift},
     search={"stepsize": "step", "momentum": (0, 1), "local_steps": "count", "shift": SHIFTS},
+    search_from=least_start,
     caution=too_small,
 )
 def lmt(
@@ -99,6 +101,6 @@ def lmt(
     share = share_of(context, shift)
     e = loopless_weight(context.network, share)
     if stepsize is None:
-        stepsize = loopless_step(context, batch, e)
+        stepsize = careful_step(context, batch, min(0.5, 2 * (1 - math.sqrt(e))) / context.L)
     momentum = math.sqrt(e) if momentum is None else momentum
     return LMT(stepsize, momentum, e, local_steps, share=share, batch=batch)

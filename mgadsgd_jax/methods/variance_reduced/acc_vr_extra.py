@@ -23,6 +23,7 @@ from mgadsgd_jax.parts.shift import (
     SHIFTS,
     Shifted,
     check_shift,
+    least_start,
     share_of,
 )
 
@@ -88,6 +89,7 @@ class AccVREXTRA(Shifted):
     from_spectrum=("batch", "theta_1"),
     finite_sum=True,
     search={"stepsize": "step", "theta_1": (0, 0.5), "theta_2": (0, 0.5), "shift": SHIFTS},
+    search_from=least_start,
 )
 def acc_vr_extra(
     context: Context,
