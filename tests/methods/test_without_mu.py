@@ -146,6 +146,15 @@ def test_a_plain_lasso(name, batch, share):
     assert value(trace.x[0].mean(0)) - least < share * (value(0 * A[0]) - least)
 
 
+@pytest.mark.exhaustive
+def test_compare_finds_what_has_no_default():
+    names, terms = ["extra", "opapc", "ogt", "msda"], {"trials": 8, "seeds": 1, "batch": "full"}
+    results = mg.compare(names, not_convex(), samples.ring(), rounds=500, progress=False, **terms)
+    assert not results.skipped
+    for cell in results:
+        assert cell.trace.metrics["gradient_norm"][0, -1] < 1e-4
+
+
 def test_stages_are_refused_since_their_lengths_follow_from_mu():
     with pytest.raises(mg.InputError, match="set stages=false"):
         method = mg.methods.d_masg(stepsize=0.1, momentum=0.5, stages=True)

@@ -92,7 +92,7 @@ def _mean_chi(network: Network) -> float:
     exact_gradients=True,
     checks={"mu": real, "chi": real, "dual_momentum": partial(real, most=1)},
     search={"stepsize": "step", "mu": "positive", "chi": "positive", "dual_momentum": (0, 1)},
-    search_from=mu_start,
+    search_from=lambda context: mu_start(context) | {"chi": _mean_chi(context.network)},
     caution=_too_slow,
 )
 def adom_plus(

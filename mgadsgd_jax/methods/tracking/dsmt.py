@@ -19,10 +19,10 @@ from mgadsgd_jax.parts.shift import (
     SHIFTS,
     Shifted,
     check_shift,
-    least_start,
     loopless_flow,
     loopless_weight,
     share_of,
+    widest_round,
 )
 from mgadsgd_jax.parts.small_steps import too_small
 
@@ -63,10 +63,10 @@ class DSMT(Shifted):
     source="Huang, Pu and Nedić 2024",
     papers=("2402.09714",),
     cost="2 rounds, 2 vectors, B samples",
-    defaults="m = √e; a step of min(1/2, 3(1 − √e))/L, which with noise falls as 2/(μk); B = 1",
+    defaults="m = √e; a step of min(1/2, 1.8(1 − √e)/(1 − λ))/L for V's least eigenvalue λ, which "
+    "with noise falls as 2/(μk); B = 1",
     checks={"momentum": below_one, "shift": check_shift},
     search={"stepsize": "step", "momentum": (0, 1), "shift": SHIFTS},
-    search_from=least_start,
     caution=too_small,
 )
 def dsmt(
@@ -91,6 +91,7 @@ def dsmt(
     share = share_of(context, shift)
     e = loopless_weight(context.network, share)
     if stepsize is None:
-        stepsize = careful_step(context, batch, min(0.5, 3 * (1 - math.sqrt(e))) / context.L)
+        stable = 2 * (1 - math.sqrt(e)) / (share * widest_round(context.network))
+        stepsize = careful_step(context, batch, min(0.5, 0.9 * stable) / context.L)
     momentum = math.sqrt(e) if momentum is None else momentum
     return DSMT(stepsize, momentum, e, share=share, batch=batch)

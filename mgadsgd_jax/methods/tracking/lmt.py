@@ -21,7 +21,6 @@ from mgadsgd_jax.parts.shift import (
     SHIFTS,
     Shifted,
     check_shift,
-    least_start,
     loopless_flow,
     loopless_weight,
     share_of,
@@ -71,7 +70,6 @@ class LMT(Shifted):
     defaults="m = √e; a step of min(1/2, 2(1 − √e))/L, which with noise falls as 2/(μk); Q = B = 1",
     checks={"momentum": below_one, "local_steps": whole, "shift": check_shift},
     search={"stepsize": "step", "momentum": (0, 1), "local_steps": "count", "shift": SHIFTS},
-    search_from=least_start,
     caution=too_small,
 )
 def lmt(
