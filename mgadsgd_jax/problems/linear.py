@@ -244,6 +244,16 @@ class LinearProblem(Problem):
         penalties = f.l2 + penalty.MOST_BEND * f.nonconvex
         return float(f.loss.most_curvature * self.n * f.weight * most + penalties)
 
+    def mean_smoothness(self) -> float:
+        return self.L - self._excess_smoothness
+
+    @cached_property
+    def _excess_smoothness(self) -> float:
+        """Of the least smooth node over the mean loss."""
+        f = self._objective
+        nodes = self.n * gram_extremes(f.A[rows] for rows in self.shards)[1]
+        return f.loss.most_curvature * f.weight * (nodes - gram_extremes([f.A])[1])
+
     def noise_growth(self) -> float:
         f = self._objective
         if not f.loss.least_curvature:  # its slope is bounded

@@ -53,11 +53,11 @@ def transcription(w, depth, restarts):
 
 def test_iterates_match_the_transcription():
     (A, y), like, restarts = samples.table(60, 2), unequal_shards(), []
-    world = RowWorld("ridge", A, 1.0 * y, like.problem.shards, like.network, 1e-5)
-    iterates, costs = walk(mg.methods.damped(adaptive=True, depth=5), world, 50)
-    expected = list(islice(transcription(world, 5, restarts), 50))
+    world = RowWorld("ridge", A + 1, 1.0 * y, like.problem.shards, like.network, 1e-5)
+    iterates, costs = walk(mg.methods.damped(adaptive=True, depth=10), world, 24)
+    expected = list(islice(transcription(world, 10, restarts), 24))
     np.testing.assert_allclose(iterates, expected, atol=1e-8)
-    assert restarts and costs[-1]["rounds"] == costs[-1]["vectors"] == 250
+    assert restarts and costs[-1]["rounds"] == costs[-1]["vectors"] == 240
 
 
 @settings(max_examples=4)
