@@ -17,6 +17,7 @@ DEFAULT_ROUNDS = 20_000
 SWEEP_METHODS = ("mgadsgd", "tracked", "dsgd")  # of a file that names none
 DEFAULT_METHODS = (*SWEEP_METHODS, "damped")
 PROXIMAL_METHODS = ("pg-extra", "nids", "exact-diffusion:batch=full")  # the default with --l1
+PLAIN_METHODS = ("dsgd", "dsgt", "exact-diffusion")  # the default where mu is 0
 DIRECTED_METHODS = ("sgp", "push-diging", "push-pull")  # the default on a directed network
 COMPARED_ROUNDS = 1000  # each of many trials has this budget
 COMPARED_METHODS = ("mgadsgd", "dsgd", "dsgt", "exact-diffusion", "d-masg", "qg-dsgdm")
@@ -43,8 +44,10 @@ def _table(*rows: tuple[str, type, str]) -> tuple[Flag, ...]:
 PROBLEM = _table(
     ("data", str, "A data file; digits (the default); or quadratic[:key=value,...]."),
     ("loss", str, "logistic, ridge or softmax; told from the labels by default."),
-    ("l2", float, "The weight of the ridge term (default: 1e-3)."),
+    ("l2", float, "The weight of the ridge term (default: 1e-3); it may be 0."),
     ("l1", float, "The weight of an l1 term, which only proximal methods accept."),
+    ("nonconvex", float, "The weight of the nonconvex term, the sum of x^2/(1 + x^2)."),
+    ("sigma", float, "Add Gaussian noise e, with E|e|^2 = sigma^2, to each sample's gradient."),
     ("kappa", float, "In place of --l2: the condition number that it should give."),
     ("split", str, "sorted (the default), contiguous, iid or dirichlet:ALPHA."),
     ("split_seed", int, "The seed of a random split."),

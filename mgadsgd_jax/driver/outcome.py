@@ -52,15 +52,25 @@ def trace_of(
 
 
 def with_its_cause(trace: Trace, plan: Plan, key: jax.Array) -> Trace:
-    """The network's function is called again, for the last rounds of the first seed lost."""
-    if not isinstance(function := plan.context.network.changes, Function) or trace.status == "ok":
+    """Where a function of the user's may have made it diverge."""
+    if trace.status == "ok":
         return trace
+    if flaw := _flaw_of_the_network(trace, plan, key):
+        return dataclasses.replace(trace, cause=f"{flaw}; correct its function")
+    suspect = plan.problem.suspect
+    cause = suspect and f"try a smaller stepsize, or see whether {suspect} gave NaN"
+    return dataclasses.replace(trace, cause=cause)
+
+
+def _flaw_of_the_network(trace: Trace, plan: Plan, key: jax.Array) -> str:
+    """Its function is called again, for the last rounds of the seed that was lost first."""
+    if not isinstance(function := plan.context.network.changes, Function):
+        return ""
     lost = trace.diverged
     k, seed = min(zip(trace.diverged_at[lost].tolist(), trace.seeds[lost], strict=True))
     start = int(plan.clock.first_round(k - SUSPECTS)) if k > SUSPECTS else 0
     rounds = range(start, int(plan.clock.first_round(k)))
-    flaw = function.flaw_in(seed_keys(key, np.array([seed]), 1).network[0], rounds)
-    return dataclasses.replace(trace, cause=f"{flaw}; correct its function") if flaw else trace
+    return function.flaw_in(seed_keys(key, np.array([seed]), 1).network[0], rounds)
 
 
 def _with_blow_ups(plan: Plan, records: dict[str, np.ndarray], noted: np.ndarray) -> np.ndarray:

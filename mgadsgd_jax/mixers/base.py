@@ -108,6 +108,17 @@ class Mixer(Struct):
         """W's diagonal, one entry per node, where the network is fixed."""
         raise NotImplementedError
 
+    def largest(self, values: jax.Array, rounds: Whole) -> jax.Array:
+        """The largest of each column within so many links, where the network is fixed.
+
+        These few numbers travel in the rounds of another call, and the method counts their bits.
+        """
+        return repeat(_largest_again, rounds, self.most_rounds, self, values)
+
+    def largest_nearby(self, values: jax.Array) -> jax.Array:
+        """One round of `largest`."""
+        raise NotImplementedError
+
     def fold(self, gossip: Gossip) -> Gossip:
         """Prepare `gossip` before the loop, where that makes it cheaper inside."""
         return gossip
@@ -144,6 +155,9 @@ class Wrapper(Mixer):
     def self_weights(self) -> jax.Array:
         return self.wrapped().self_weights()
 
+    def largest_nearby(self, values: jax.Array) -> jax.Array:
+        return self.wrapped().largest_nearby(values)
+
     def average(self, leaf: jax.Array) -> jax.Array:
         return self.wrapped().average(leaf)
 
@@ -152,6 +166,10 @@ class Wrapper(Mixer):
 
     def without_padding(self, leaf: jax.Array, fill: Real) -> jax.Array:
         return self.wrapped().without_padding(leaf, fill)
+
+
+def _largest_again(mixer: Mixer, _: Whole, values: jax.Array) -> jax.Array:
+    return mixer.largest_nearby(values)
 
 
 Call = tuple[Mixer, Gossip, Whole]

@@ -32,6 +32,10 @@ class PlainMixer(Mixer):
     def self_weights(self) -> jax.Array:
         return 1 - jnp.diag(self.matrix)
 
+    def largest_nearby(self, values: jax.Array) -> jax.Array:
+        heard = jnp.where(self.matrix[..., None] != 0, values[None], values[:, None])
+        return jnp.maximum(values, heard.max(1))
+
 
 class DenseMixer(PlainMixer):
     """The same, with many rounds folded into one product."""
@@ -66,6 +70,9 @@ class ListMixer(Mixer):
 
     def self_weights(self) -> jax.Array:
         return self.lists.self_weights()
+
+    def largest_nearby(self, values: jax.Array) -> jax.Array:
+        return self.lists.largest(values, self.heard(values))
 
 
 class SparseMixer(ListMixer):

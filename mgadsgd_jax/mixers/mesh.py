@@ -40,6 +40,9 @@ class MeshMixer(Mixer):
     def mean(self, V: Rows) -> Rows:
         return self._alike("mean", (V,))
 
+    def largest(self, values: jax.Array, rounds: Whole) -> jax.Array:
+        return self._alike("largest", (values,), rounds=rounds)
+
     def self_weights(self) -> jax.Array:
         return self._call("self_weights", (), (), P(self.axis))
 

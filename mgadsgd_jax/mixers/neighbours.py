@@ -118,6 +118,16 @@ class Neighbours(Struct):
         flows = flow(self.weights, take(own, self.targets), self.sources)
         return total.at[self.targets].add(flows, mode="promise_in_bounds")
 
+    def largest(self, own: jax.Array, heard: jax.Array) -> jax.Array:
+        """Of each node's own row and its neighbours'."""
+
+        def along(weights: Array, sources: Array) -> jax.Array:
+            return jnp.where(per_node(weights, own) != 0, take(heard, sources), -jnp.inf)
+
+        for slot in zip(self.slot_weights, self.slot_sources, strict=True):
+            own = jnp.maximum(own, along(*slot))
+        return own.at[self.targets].max(along(self.weights, self.sources))
+
     def self_weights(self) -> jax.Array:
         row_sums = 1 if self.leaks is None else 1 - self.leaks
         return (row_sums - jnp.sum(self.slot_weights, 0)).at[self.targets].add(-self.weights)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mgadsgd_jax.base.pytrees import matmul, per_node
 from mgadsgd_jax.base.types import Array, Rows, Whole
-from mgadsgd_jax.mixers.base import Mixer, dense_laplacian
+from mgadsgd_jax.mixers.base import Mixer, Wrapper, dense_laplacian
 from mgadsgd_jax.mixers.fixed import DenseMixer, SparseMixer
 from mgadsgd_jax.mixers.polynomials import Gossip
 from mgadsgd_jax.networks import Network
@@ -15,7 +15,7 @@ from mgadsgd_jax.networks.traced import TracedNetwork
 MOST_SPECTRAL_NODES = 128
 
 
-class SpectralMixer(Mixer):
+class SpectralMixer(Wrapper):
     """In W's eigenvectors, any number of rounds only scales each coordinate."""
 
     inner: Mixer
@@ -25,8 +25,8 @@ class SpectralMixer(Mixer):
     def laplacian(self, leaf: jax.Array, round: Whole) -> jax.Array:
         return self.inner.laplacian(leaf, round)
 
-    def self_weights(self) -> jax.Array:
-        return self.inner.self_weights()
+    def wrapped(self) -> Mixer:
+        return self.inner
 
     def __call__(self, V: Rows, gossip: Gossip | None = None, *, offset: Whole = 0) -> Rows:
         return jax.tree.map(jnp.subtract, V, self.residual(V, gossip))

@@ -55,8 +55,9 @@ def assert_converges(name, gap):
 @every_method
 def test_defaults_converge_on_heterogeneous_problems(name, graph):
     # The plain path has one program for every graph.
+    rounds = 40_000 if name == "detag" else 20_000  # it spends R rounds on one plain gradient step
     gap = relative_gap(
-        name, reference_for(name).problem, mg.networks.get(graph), rounds=20_000, tuned=False
+        name, reference_for(name).problem, mg.networks.get(graph), rounds=rounds, tuned=False
     )
     assert_converges(name, gap)
 
@@ -66,7 +67,8 @@ def test_defaults_converge_on_heterogeneous_problems(name, graph):
     "mgadsgd", "damped", "msda", "dsgt", among=[name for name in TABLE if name != "clipped-gossip"]
 )
 def test_defaults_converge_on_heart_scale(name, heart):
-    rounds = 20_000 if is_for_finite_sums(name) else 6_000  # a round of theirs reads one row
+    slow = is_for_finite_sums(name) or name == "detag"  # one row per round, or R rounds per step
+    rounds = 20_000 if slow else 6_000
     assert_converges(name, relative_gap(name, heart, mg.networks.ring(16), rounds=rounds))
 
 
@@ -94,7 +96,20 @@ def test_one_node_is_an_ordinary_case(name):
     "dsgt",
     "exact-diffusion",
     "mudag",
-    among=["msda", "acc-gt", "dsgt", "exact-diffusion", "lmt", "extra", "opapc", "mudag", "admm"],
+    among=[
+        "msda",
+        "acc-gt",
+        "dsgt",
+        "exact-diffusion",
+        "lmt",
+        "extra",
+        "opapc",
+        "mudag",
+        "admm",
+        "ogt",
+        "detag",
+        "dsmt",
+    ],
 )
 def test_rounding_does_not_pile_up_in_float32(name):
     """These keep a sum at zero, which the published forms let drift."""

@@ -14,7 +14,7 @@ from jax.sharding import Mesh
 import mgadsgd_jax as mg
 from mgadsgd_jax.base import memory
 from mgadsgd_jax.mixers.slots import slots_of
-from mgadsgd_jax.networks.trees import spanning_tree
+from mgadsgd_jax.networks.paths import spanning_tree
 from tests import samples
 from tests.methods.table import exhaustive_unless
 from tests.mixers.by_neighbour import WAYS, method_of

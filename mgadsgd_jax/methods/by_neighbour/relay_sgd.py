@@ -11,7 +11,7 @@ from mgadsgd_jax.base.types import Real, Rows
 from mgadsgd_jax.base.units import NUMBER_BITS
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.networks import Network
-from mgadsgd_jax.networks.trees import spanning_tree
+from mgadsgd_jax.networks.paths import spanning_tree
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.defaults import careful_step
