@@ -65,6 +65,13 @@ def test_other_matrices_are_no_labels(labels):
         read_named({"X": X, "Y": labels}, "MATLAB", Options())
 
 
+def test_one_hot_features_are_no_labels():
+    wide = np.eye(6, 8)
+    assert_read(
+        read_named({"fea": wide, "gnd": Y, "test": np.ones((9, 8))}, "npz", Options()), wide
+    )
+
+
 def test_the_names_of_columns_are_not_taken_for_labels():
     with pytest.raises(InputError, match="or only name them"):
         read_named({"data": X, "names": np.array(list("abcd"))}, "MATLAB", Options())

@@ -51,7 +51,7 @@ def read_named(arrays: dict[str, Any], kind: str, options: Options) -> Reading:
     square = features.ndim > 1 and features.shape[0] == features.shape[-1] > 1
     if by_column := features.shape[:1] != rows or (square and given.shape[:1] != rows):
         unsure = options.label is None and label.lower() not in _LABEL_NAMES
-        if unsure and len(np.unique(labels)) == len(labels):
+        if unsure and not _repeats(labels):
             cause = f"{quote(label)} may label the columns of {quote(found[0])}, or only name them"
             raise InputError(f"{cause}; pass {spell('label', label)}, or save the matrix alone")
         features = np.moveaxis(features, -1, 0) if features.ndim > 2 else features.T
@@ -109,11 +109,11 @@ def read_leaf(text: str, options: Options) -> Reading:
 def _may_be_labels(arrays: dict[str, Any]) -> list[str]:
     """The arrays whose shape allows it. A usual name comes first, and a vector before a matrix."""
     coded = [key for key, array in arrays.items() if _labels(array) is not array]
-    # Beside one-hot labels, a vector with an entry for each class holds their names.
-    classes = [min(arrays[key].shape) for key in coded if len(arrays) > 2]
-    vectors = [k for k, x in arrays.items() if x.shape[1:] in ((), (1,)) and len(x) not in classes]
+    vectors = [key for key, array in arrays.items() if array.shape[1:] in ((), (1,))]
     usual = [key for key in arrays if key.lower() in _LABEL_NAMES]
     named = [key for key in usual if key in vectors] or [key for key in usual if key in coded]
+    if coded and len(arrays) > 2:  # beside one-hot labels, distinct words name the classes
+        vectors = [key for key in vectors if arrays[key].dtype.kind != "U" or _repeats(arrays[key])]
     return named or vectors or ([] if usual else coded)
 
 
@@ -130,6 +130,10 @@ def _labels(array: Any, *axes: int) -> Any:
         if ((array == 1).sum(axis) == 1).all() and (signs or (array != 0).sum(axis).max() == 1)
     ]
     return np.ravel(array.argmax(hot[0])) if len(hot) == 1 else array
+
+
+def _repeats(vector: np.ndarray) -> bool:
+    return len(np.unique(vector)) < len(vector)
 
 
 def _flat(samples: Any) -> Any:
