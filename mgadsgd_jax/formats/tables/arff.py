@@ -33,8 +33,8 @@ def read_arff(text: str, options: Options) -> Reading:
     # What a sparse row leaves out is 0, which for a nominal attribute is its first value.
     zeros = [values[0] if values else "0" for values in declared]
     # A basket's items have one value each. If sparse rows list it, what they leave out is absent.
-    items = {j: {*values} - {"?"} for j, values in enumerate(declared)}
-    items = {j: value for j, value in items.items() if len(value) == 1 and value != {"0"}}
+    lone = {j: min(own) for j, values in enumerate(declared) if len(own := {*values} - {"?"}) == 1}
+    items = {j for j, value in lone.items() if value == "1" or not PLAIN.fullmatch(value)}
     sparse = (_expand(row.cells, ["?"] * len(zeros)) for row in rows[start:] if row.cells[0] == "{")
     if items and any(cells[j] != "?" for cells in filter(None, sparse) for j in items):
         zeros = ["?" if j in items else zero for j, zero in enumerate(zeros)]
@@ -51,9 +51,8 @@ def read_arff(text: str, options: Options) -> Reading:
     if not body:
         bad.settle(0)
     columns, baskets = [], 0
-    trained = (
-        {c.name: c.kind == "numbers" for c in options.training.columns} if options.training else {}
-    )
+    known = options.training.columns if options.training else []
+    trained = {column.name: column.kind == "numbers" for column in known}
     for j, column in enumerate(map(list, zip(*body.values(), strict=True))):
         # Numbers can stay numbers in a flag of 0 and 1, and in the class, which comes last.
         numbers = j == len(zeros) - 1 and all(map(PLAIN.fullmatch, declared[j]))
@@ -61,10 +60,9 @@ def read_arff(text: str, options: Options) -> Reading:
         if j in items and trained.get(name, "?" in column):
             column, nominal, baskets = [str(int(x != "?")) for x in column], False, baskets + 1
         columns.append(Column(j + 1, name, column, "nominal" if nominal else ""))
-    notes = [f"read {count(baskets, 'one-valued attribute')} as 1 if present, else 0"] * (
-        baskets > 0
-    )
-    return read_table(Table(columns, np.array(list(body)), bad, "ARFF", notes), options)
+    note = f"read {count(baskets, 'one-valued attribute')} as 1 if present, else 0"
+    table = Table(columns, np.array(list(body)), bad, "ARFF", [note] if baskets else [])
+    return read_table(table, options)
 
 
 def _tokens(line: str) -> list[str]:
