@@ -193,13 +193,12 @@ class Sampler:
 
 
 def _in_the_gaps(ranked: np.ndarray) -> np.ndarray:
-    """The middles of the gaps between the trials that share the best one's choices, first the wide
-    ones near the best.
+    """The middles of the gaps between trials, first the wide ones near the best, with its choices.
 
     A single number leaves trials to spare, and a better step can lie beyond an unstable one.
     """
     best = ranked[0]
-    line = np.sort(ranked[(ranked[:, 1:] == best[1:]).all(1), 0])
+    line = np.unique(ranked[:, 0])
     middles = (line[:-1] + line[1:]) / 2
     order = np.argsort(-np.diff(line) / (1 + abs(middles - best[0])) ** 2)
     return np.array([[middle, *best[1:]] for middle in middles[order]])
