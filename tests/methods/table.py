@@ -85,7 +85,9 @@ ALIASES = {
     "d2": "exact-diffusion",
     "pg-extra": "extra",
 }
-every_recursion = pytest.mark.parametrize("name", [name for name in TABLE if name not in ALIASES])
+RECURSIONS = [name for name in TABLE if name not in ALIASES]
+# To save time, the tests that compile leave a few to `make test-all`; their recorded gaps do not.
+USUAL = [n for n in TABLE if n not in ("daccgd", "detag", "dsmt", "adom-plus", "gt-sarah", "ogt")]
 
 
 def is_for_finite_sums(name):

@@ -11,8 +11,8 @@ from tests import samples
 from tests.methods.harness import RowWorld, World, error, plan_of, reference, reference_sum, walk
 from tests.methods.table import (
     TABLE,
+    USUAL,
     all_but_some_are_exhaustive,
-    every_method,
     exact,
     exhaustive_unless,
     is_for_finite_sums,
@@ -52,7 +52,7 @@ def assert_converges(name, gap):
         for each in ("ring", "star", "barbell", "complete")
     ],
 )
-@every_method
+@all_but_some_are_exhaustive(*USUAL)
 def test_defaults_converge_on_heterogeneous_problems(name, graph):
     # The plain path has one program for every graph.
     rounds = 40_000 if name == "detag" else 20_000  # it spends R rounds on one plain gradient step
@@ -69,7 +69,7 @@ def test_defaults_converge_on_heart_scale(name, heart):
     assert_converges(name, relative_gap(name, heart, mg.networks.ring(16), rounds=rounds))
 
 
-@every_method
+@all_but_some_are_exhaustive(*USUAL)
 def test_the_driver_gives_the_iterates_of_the_bare_recursion(name):
     world, method = reference_for(name), exact(name)
     if name == "mgadsgd":  # the theorem's depth is too many rounds to take one at a time

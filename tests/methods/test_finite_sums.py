@@ -11,11 +11,11 @@ import mgadsgd_jax as mg
 from mgadsgd_jax.base import memory
 from tests import samples
 from tests.methods.harness import RowWorld, iterations_to_1e8, plan_of, reference_sum, walk
-from tests.methods.table import TABLE
+from tests.methods.table import TABLE, USUAL, all_but_some_are_exhaustive
 from tests.methods.transcriptions.core import dsgt
 
 NAMES = ["gt-saga", "gt-svrg", "gt-sarah", "acc-vr-extra"]
-each_method = pytest.mark.parametrize("name", NAMES)
+each_method = all_but_some_are_exhaustive(*USUAL, among=NAMES)
 SHARDS = np.split(np.random.default_rng(0).permutation(50), [1, 4, 9, 15, 22])
 
 

@@ -25,11 +25,12 @@ from tests import samples
 from tests.methods.harness import lollipop, plan_of, unequal_shards, walk
 from tests.methods.table import (
     ALIASES,
+    RECURSIONS,
     TABLE,
+    USUAL,
     VARIANTS,
     all_but_some_are_exhaustive,
     every_method,
-    every_recursion,
     exhaustive_unless,
     is_for_finite_sums,
 )
@@ -63,7 +64,9 @@ def test_the_python_name_follows_the_command_line_name(name):
 
 
 SHIFTED = [
-    exhaustive_unless(shift == "least", name, {**row.variants[0], "shift": shift})
+    exhaustive_unless(
+        shift == "least" and name in ("nids", "scaffnew"), name, {**row.variants[0], "shift": shift}
+    )
     for name, row in TABLE.items()
     if "shift" in mg.methods.get(name).definition.options
     for shift in ("least", "none")
@@ -125,8 +128,8 @@ class TreeOracle(Oracle):
 
 
 @pytest.mark.parametrize("dtype", ["float32", exhaustive_unless(False, "float64")])
-@pytest.mark.parametrize(  # test_finite_sums.py gives the others a model with rows of data
-    "name", [name for name in TABLE if name not in ALIASES and not is_for_finite_sums(name)]
+@all_but_some_are_exhaustive(  # test_finite_sums.py gives the others a model with rows of data
+    *USUAL, among=[name for name in RECURSIONS if not is_for_finite_sums(name)]
 )
 def test_pytrees_under_jit_and_vmap_give_the_same_iterates(name, dtype):
     world, schedule = lollipop(), optax.linear_schedule(0.2, 0.1, 4)
@@ -167,7 +170,7 @@ def wide():
     return mg.problems.logistic(*samples.table(400, 300), 40, 0.1), mg.networks.ring(40)
 
 
-@every_recursion
+@all_but_some_are_exhaustive(*USUAL, among=RECURSIONS)
 def test_the_run_lowers_for_accelerators_at_full_precision(name, monkeypatch):
     monkeypatch.setattr(placement, "platform_of", lambda device: "gpu")
     with jax.enable_x64(False):
