@@ -84,6 +84,11 @@ def costs(results: Comparison) -> list[dict[str, Any]]:
     return table[columns].to_dict("records")
 
 
+def to_reach(trace: mg.Trace, gap: float, unit: str = "rounds") -> float:
+    """What it spent until its seeds' mean stayed at this relative gap."""
+    return float(mg.results.cost_to_reach(trace, gap, unit, relative=True, rule="mean")[0])
+
+
 def as_ours(text: str) -> str:
     """The project's own figures say which methods are its own. A user's figures do not."""
     return re.sub(r"^(Tracked|Damped)\b(?! \(ours\))", r"\1 (ours)", text)

@@ -1,5 +1,6 @@
-"""Real data: every method that takes noisy gradients, equally tuned, by each kind of cost."""
+"""Real data: the methods that were made for noise, equally tuned, by each kind of cost."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
@@ -21,11 +22,11 @@ COSTS = {
 }
 # D² and NIDS are the recursion of Exact Diffusion, which stands for all three.
 NAMES = (
-    *("mgadsgd", "tracked", "damped", "dsgd", "dsgt", "exact-diffusion", "extra", "d-masg"),
-    *("lmt", "mg-dsgd", "acc-gt", "acc-gt-ca", "dual-averaging", "central-sgd", "central-asgd"),
+    *("mgadsgd", "damped", "dsgd", "dsgt", "exact-diffusion", "d-masg", "lmt"),
+    *("mg-dsgd", "daccgd", "detag", "dsmt", "central-sgd"),
 )
 THEOREM = "mgadsgd-theorem"
-SHOWN = ("mgadsgd", THEOREM, "tracked", "dsgd", "exact-diffusion", "central-sgd")
+SHOWN = ("mgadsgd", THEOREM, "damped", "daccgd", "dsgd", "exact-diffusion", "central-sgd")
 TITLES = {"mgadsgd": "MG-ADSGD, tuned", THEOREM: "MG-ADSGD, the theorem's"}
 
 
@@ -38,21 +39,33 @@ def problem_for(lab: Lab, nodes: int) -> mg.problems.Problem:
     return build(data.features, data.labels, nodes, kappa=KAPPA, split="sorted")
 
 
-def measure(lab: Lab, network: mg.networks.Network, **budget: Any) -> pd.DataFrame:
-    problem = problem_for(lab, network.n)
-    methods = without_local_steps(lab.pick(NAMES, ["dsgd"]))
-    results = lab.compare(methods, problem, network, batch="sampled", **budget)
-    traces = {cell.trace.method: cell.trace for cell in results}
-    traces[THEOREM] = lab.sweep("mgadsgd", problem, network, **budget).cells[0].trace
-    tables = []
-    for name, trace in traces.items():
-        curve = mg.results.Results.of(trace).curves()
-        curve = curve.rename(
-            columns={"gap_mean": "gap", "gap_ci_low": "low", "gap_ci_high": "high"}
+def measure(lab: Lab, network: mg.networks.Network, rounds: int, **terms: Any) -> pd.DataFrame:
+    """A method that sends several vectors in a round is tuned again, for a budget in vectors."""
+    where = problem_for(lab, network.n), network
+
+    def tuned(names: Iterable[str], **budget: Any) -> dict[str, mg.Trace]:
+        methods = without_local_steps(names)
+        results = (
+            lab.compare(methods, *where, batch="sampled", **budget, **terms) if methods else []
         )
-        title = TITLES.get(name, trace.title) + " (ideal)" * trace.centralised
-        tables.append(curve.assign(method=name, title=title, setting=trace.label))
-    return pd.concat(tables)[["method", "title", "setting", *COSTS, "gap", "low", "high"]]
+        return {cell.trace.method: cell.trace for cell in results}
+
+    traces = tuned(lab.pick(NAMES, ["dsgd"]), rounds=rounds)
+    traces[THEOREM] = lab.sweep("mgadsgd", *where, rounds=rounds, **terms).cells[0].trace
+    again = tuned([name for name in traces if traces[name].vectors[-1] > rounds], vectors=rounds)
+    return pd.concat(
+        curve_of(name, trace).assign(budget=unit)
+        for unit, each in {"rounds": traces, "vectors": traces | again}.items()
+        for name, trace in each.items()
+    )
+
+
+def curve_of(name: str, trace: mg.Trace) -> pd.DataFrame:
+    curve = mg.results.Results.of(trace).curves()
+    curve = curve.rename(columns={"gap_mean": "gap", "gap_ci_low": "low", "gap_ci_high": "high"})
+    title = TITLES.get(name, trace.title) + " (ideal)" * trace.centralised
+    curve = curve.assign(method=name, title=title, setting=trace.label)
+    return curve[["method", "title", "setting", *COSTS, "gap", "low", "high"]]
 
 
 def draw_panel(ax: Axes, table: pd.DataFrame, cost: str) -> None:
@@ -79,13 +92,13 @@ def draw(lab: Lab) -> None:
     figure, axes = pyplot.subplots(len(graphs), 3, figsize=size, sharey="row", squeeze=False)
     for row, network, table in zip(axes, networks, tables, strict=True):
         for ax, (cost, label) in zip(row, COSTS.items(), strict=True):
-            draw_panel(ax, table, cost)
+            draw_panel(ax, table[table.budget == (cost if cost == "vectors" else "rounds")], cost)
             ax.set_xlabel(label)
         row[0].set_ylabel(r"$f(\bar x) - f^*$")
         row[1].set_title(f"{network.name}, β = {network.beta:.3f}", parse_math=False)
     caption = (
         f"{lab.data.name if lab.data else 'Digits'}, sorted, κ = {KAPPA:,}; mean of "
-        f"{budget['seeds']} seeds, with its 95% band; {TUNED}, for the last round"
+        f"{budget['seeds']} seeds, with its 95% band; {TUNED}, for the end of the budget"
     )
     legend = figure.legend(
         *axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, title=caption
@@ -93,5 +106,5 @@ def draw(lab: Lab) -> None:
     legend.get_title().set(size=7, parse_math=False)
 
     table = pd.concat(t.assign(graph=n.name) for n, t in zip(networks, tables, strict=True))
-    lab.save(figure, table[["graph", "method", *COSTS, "gap", "low", "high"]])
-    lab.table(table.groupby(["graph", "method"], sort=False).tail(1), "real_data_final")
+    lab.save(figure, table[["graph", "budget", "method", *COSTS, "gap", "low", "high"]])
+    lab.table(table.groupby(["graph", "budget", "method"], sort=False).tail(1), "real_data_final")
