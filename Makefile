@@ -48,7 +48,7 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/clang-format --dry-run --Werror mgadsgd_jax/oracles/native/*.h mgadsgd_jax/oracles/native/*.cc
+	$(BIN)/clang-format --dry-run --Werror mgadsgd_jax/kernel/*.h mgadsgd_jax/kernel/*.cc
 
 # The manual as a site, in docs/_build. It runs the tutorial, and any warning is an error.
 docs: .venv/dev

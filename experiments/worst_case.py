@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgadsgd_jax.methods.multi_gossip.damped import Damped
+from mgadsgd_jax.methods.ours.corrected import weight_of_velocity
+from mgadsgd_jax.methods.ours.damped import Damped
 from mgadsgd_jax.mixers import Gossip
-from mgadsgd_jax.parts.corrected import weight_of_velocity
 
 LONG_AFTER_THE_WARM_UP = 10**9
 

@@ -12,7 +12,7 @@ import optax
 
 import mgadsgd_jax as mg
 from experiments.benchmarks.timing import Row, ratio, take_turns
-from mgadsgd_jax.methods.multi_gossip.tracked import Tracked, default_gossip
+from mgadsgd_jax.methods.ours.tracked import Tracked, default_gossip
 
 NODES, DEPTH = 16, 6
 GAMMA, THETA, MU = 0.1, 0.1, 1e-3

@@ -16,8 +16,9 @@ from experiments.benchmarks import workloads as make
 from experiments.benchmarks.timing import Row, ratio, seconds, take_turns, without_kernel
 from experiments.benchmarks.workloads import Workload, labelled, text_like
 from experiments.benchmarks.yardsticks.loops import L2, STEPSIZE
+from mgadsgd_jax import kernel
 from mgadsgd_jax.base.types import Features
-from mgadsgd_jax.oracles import Batch, native
+from mgadsgd_jax.oracles import Batch
 
 
 class Shape(NamedTuple):
@@ -47,7 +48,7 @@ def shapes(quick: bool, data: Path | None) -> Iterator[Shape]:
 
 
 def measure(quick: bool, data: Path | None) -> list[Row]:
-    if reason := native.why_not():
+    if reason := kernel.why_not():
         raise mg.InputError(f"this part measures the native kernel, and {reason}")
     rows = [row for shape in shapes(quick, data) for row in _rows(shape, 1 if quick else 5)]
     return rows + (_cold(data / "datasets" / "a9a") if data and not quick else [])

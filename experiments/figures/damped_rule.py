@@ -71,7 +71,7 @@ def cases(name: str, network: mg.networks.Network, kappa: float, draws: int) -> 
 def measure(graph: str, kappa: float, draws: int) -> Iterator[dict[str, object]]:
     network, problem = mg.networks.get(graph), turned(np.zeros(NODES), kappa)
     for name in VARIANTS:
-        algorithm = mg.build(mg.methods.get(name), problem, network, iterations=1, tuned=False)
+        algorithm = mg.build(mg.methods.get(name), problem, network, iterations=1, fast_path=False)
         rates, problems = zip(*cases(name, network, kappa, draws), strict=True)
         settled = algorithm.recursion.parameters()
         depth = int(settled["depth"])
@@ -89,7 +89,7 @@ def adaptive_runs(
     problems: Sequence[mg.problems.Problem], network: mg.networks.Network, kappa: float
 ) -> dict[str, float]:
     """It has no fixed rate, so it is run. These are the worst over the problems."""
-    terms = {"iterations": round(200 + 50 * kappa**0.5), "records": 200, "tuned": False}
+    terms = {"iterations": round(200 + 50 * kappa**0.5), "records": 200, "fast_path": False}
     run: Any = partial(mg.run, mg.methods.damped(adaptive=True), network=network, **terms)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of float32's floor
         costs = [

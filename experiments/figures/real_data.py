@@ -44,10 +44,9 @@ def measure(lab: Lab, network: mg.networks.Network, rounds: int, **terms: Any) -
     where = problem_for(lab, network.n), network
 
     def tuned(names: Iterable[str], **budget: Any) -> dict[str, mg.Trace]:
-        methods = without_local_steps(names)
-        results = (
-            lab.compare(methods, *where, batch="sampled", **budget, **terms) if methods else []
-        )
+        if not (methods := without_local_steps(names)):
+            return {}
+        results = lab.compare(methods, *where, batch="sampled", **budget, **terms)
         return {cell.trace.method: cell.trace for cell in results}
 
     traces = tuned(lab.pick(NAMES, ["dsgd"]), rounds=rounds)

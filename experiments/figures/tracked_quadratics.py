@@ -35,7 +35,7 @@ def measure(seed: int) -> dict[str, object]:
     rate, worst = mg.analysis.rate(method, problem, network), nesterov_iterations(kappa)
     # The plain path mixes densely, so that all these graphs share one compiled program.
     budget = max(2 * worst, 200)
-    trace = mg.run(method, problem, network, iterations=budget, records=201, tuned=False)
+    trace = mg.run(method, problem, network, iterations=budget, records=201, fast_path=False)
     return {
         "seed": seed,
         "graph": graph,

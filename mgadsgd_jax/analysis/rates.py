@@ -13,13 +13,14 @@ import numpy as np
 from jax.flatten_util import ravel_pytree
 
 from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.pytrees import holds_tracer
 from mgadsgd_jax.core import Plan
 from mgadsgd_jax.mixers import Mixer, fold_all
 from mgadsgd_jax.mixers.fixed import DenseMixer
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.networks.traced import TracedNetwork
-from mgadsgd_jax.oracles import Oracle, Site
+from mgadsgd_jax.oracles import Oracle
 from mgadsgd_jax.parts.accelerated import Accelerated
 from mgadsgd_jax.parts.budget import MOST_ITERATIONS, Budget
 from mgadsgd_jax.parts.method import Method
@@ -91,7 +92,7 @@ def _iteration(method: Method, problem: Quadratic, network: Network) -> Iteratio
         mixer = DenseMixer(np.eye(network.n) - network.matrix())
         recursion = fold_all(mixer, recursion.replace(batch="full"))
         X = np.tile(problem.x_star, (problem.n, 1))
-        parts = _linearise(recursion, X, problem.oracle("full", Site()), mixer)
+        parts = _linearise(recursion, X, problem.oracle("full", Hardware()), mixer)
         return Iteration(*map(np.asarray, parts))
 
 

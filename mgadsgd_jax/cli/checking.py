@@ -79,6 +79,7 @@ def cases() -> Iterator[Case]:
 
     yield Case("logistic", methods.mgadsgd(), dense, ring)
     yield Case("nodes spread over devices", methods.mgadsgd(depth=3), dense, ring, "nodes")
+    yield Case("a step that adapts", methods.damped(adaptive=True), dense, ring)
     yield Case("a model of two layers", methods.dsgd(stepsize=0.1), model, ring)
     yield Case("sparse rows, failing links", methods.dsgt(), sparse, lossy)
     yield Case("ridge with an l1 term", methods.nids(batch="full"), lasso, ring)
@@ -109,7 +110,7 @@ def _verdict(
         with warnings.catch_warnings(action="ignore"):
             found = run(devices=devices, spread=case.spread)
             with jax.default_device(cpus[0]):
-                expected = run(tuned=False)
+                expected = run(fast_path=False)
     except Exception as error:  # the report is for whatever goes wrong on new hardware
         return f"{type(error).__name__}: {' '.join(str(error).split())[:500]}  FAILED"
     apart = difference(found, expected)

@@ -30,7 +30,7 @@ CHECKPOINT_EVERY = click.option(
     help="How often work under way is saved (default: 60).",
 )
 PLAIN = click.option(
-    "--plain", is_flag=True, help="Take the slow, literal path, to check the tuned one."
+    "--plain", is_flag=True, help="Take the slow, literal path, to check the fast one."
 )
 
 

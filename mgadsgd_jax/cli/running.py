@@ -10,6 +10,7 @@ import numpy as np
 
 import mgadsgd_jax as mg
 from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.keys import as_key
 from mgadsgd_jax.base.units import COSTS, TIME
 from mgadsgd_jax.cli import drawing, flags, folders, machine, report
@@ -22,7 +23,6 @@ from mgadsgd_jax.driver.api import run_job, seed_numbers
 from mgadsgd_jax.driver.extras import Extras
 from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.driver.processes import agreed
-from mgadsgd_jax.oracles import Site
 from mgadsgd_jax.results import Cell, Results, checkpoints
 from mgadsgd_jax.results.atomic import write_atomically
 from mgadsgd_jax.results.checkpoints import Checkpoint
@@ -90,7 +90,8 @@ def run(
     about |= {"timing": vars(timing)} if timing else {}
     report.print_scenario(scenario)
     budget = f"{scenario.budget.amount:,} {scenario.budget.unit}"
-    click.echo(f"run      {budget}, {len(seeds)} seeds; {about['machine']}, {about['path']} path")
+    path = "plain" if plain else "fast"
+    click.echo(f"run      {budget}, {len(seeds)} seeds; {about['machine']}, {path} path")
     if not worst and "worst" not in values and not scenario.problem.why_no_gap:
         click.echo("         the worst node's gap is costly here and left out; --worst records it")
     entries = entries_of(jobs, [scenario.labels] * len(jobs))
@@ -175,7 +176,7 @@ def _print_results(results: Results, scenario: Scenario, metric: str) -> None:
 
 def _worst_is_cheap(job: Job) -> bool:
     problem, placement = job.plan.problem, job.placement
-    row_work = problem.workload(job.plan.recursion.batch, Site()).row_work + ROW_WORK
+    row_work = problem.workload(job.plan.recursion.batch, Hardware()).row_work + ROW_WORK
     points = len(job.plan.stops) * problem.n * placement.blocks(job.count) * placement.block_size
     work = points * (problem.rows or problem.n) * row_work / placement.mesh.size
     return work <= CHEAP_WORST * (1 if placement.platform == "cpu" else 100)

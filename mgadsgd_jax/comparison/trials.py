@@ -72,7 +72,7 @@ class Track:
         """Shaped so that all batches share a program. On a CPU a block holds as few trials as
         will keep the cores busy, so that each can be stopped alone."""
         varying = [isinstance(value, float) for value in parameters_of(plans[0].recursion)[0]]
-        where = self.how.tuned, self.how.devices, self.how.spread
+        where = self.how.fast_path, self.how.devices, self.how.spread
         job = Job(plans, seeds, self.key, *where, varying=varying, extras=self.extras)
         runs = min(len(job.distinct), self.seeds_each)
         most = dataclasses.replace(job, capacity=AT_ONCE * runs)

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from mgadsgd_jax.oracles.native.dispatch import unless_split
+from mgadsgd_jax.kernel.dispatch import unless_split
 
 Cut = tuple[jax.Array, jax.Array]  # the least size that is kept, and the last index kept with it
 

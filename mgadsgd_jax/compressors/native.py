@@ -2,11 +2,11 @@
 
 import jax
 
+from mgadsgd_jax import kernel
 from mgadsgd_jax.base.types import Array
 from mgadsgd_jax.compressors.base import Compressor
 from mgadsgd_jax.compressors.sparsifiers import TopK
-from mgadsgd_jax.oracles import native
-from mgadsgd_jax.oracles.native.dispatch import call, either
+from mgadsgd_jax.kernel.dispatch import call, either
 
 
 class NativeTopK(TopK):
@@ -16,7 +16,7 @@ class NativeTopK(TopK):
 
 def fastest(compressor: Compressor) -> Compressor:
     """For a run only: JAX cannot split the kernel's call among the devices of a user's mesh."""
-    if type(compressor) is TopK and jax.default_backend() == "cpu" and not native.why_not():
+    if type(compressor) is TopK and jax.default_backend() == "cpu" and not kernel.why_not():
         return NativeTopK(compressor.k)
     return compressor
 

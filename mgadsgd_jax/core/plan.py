@@ -8,7 +8,9 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+from mgadsgd_jax import kernel
 from mgadsgd_jax.base.errors import InputError, choose, expect, is_traced
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.host import cores
 from mgadsgd_jax.base.partition import Partition
 from mgadsgd_jax.base.programs import holds_users_code
@@ -24,7 +26,7 @@ from mgadsgd_jax.mixers.native import on_the_kernel
 from mgadsgd_jax.mixers.spectral import for_any_depth
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.networks.changing import Computed
-from mgadsgd_jax.oracles import Meter, Oracle, Site, native
+from mgadsgd_jax.oracles import Meter, Oracle
 from mgadsgd_jax.oracles.training import TrainingOracle
 from mgadsgd_jax.parts.budget import Budget
 from mgadsgd_jax.parts.context import Context
@@ -146,9 +148,9 @@ class Plan:
             else ""
         )
 
-    def mixer(self, site: Site) -> Mixer:
+    def mixer(self, hardware: Hardware) -> Mixer:
         """For a device that holds all the nodes."""
-        mixer = mixer_for(network := self.network, site.platform, site.tuned)
+        mixer = mixer_for(network := self.network, hardware.platform, hardware.fast_path)
         return with_slots([mixer], network)[0] if self.by_neighbour else mixer
 
     def mixers(self, partition: Partition) -> Sequence[Mixer]:
@@ -157,36 +159,36 @@ class Plan:
         return with_slots(mixers, network, partition) if self.by_neighbour else mixers
 
     def algorithm(
-        self, oracle: Oracle, meter: Meter, mixer: Mixer, nodes: int, site: Site
+        self, oracle: Oracle, meter: Meter, mixer: Mixer, nodes: int, hardware: Hardware
     ) -> Algorithm:
         """On a device that holds so many of the nodes."""
         recursion, slots = fold_all(mixer, self.recursion), mixer.by_neighbour
         if cost_varies(self.recursion):
             mixer = for_any_depth(mixer, self.network)
-        if native.serves(site) and nodes == self.problem.n:
-            mixer = on_the_kernel(mixer, site.cores)
+        if kernel.serves(hardware) and nodes == self.problem.n:
+            mixer = on_the_kernel(mixer, hardware.cores)
         mixer = mixer.replace(by_neighbour=slots)
         algorithm = self._assemble(recursion, oracle, meter, mixer, nodes)
-        return algorithm if site.platform == "cpu" else algorithm.with_fixed_counts()
+        return algorithm if hardware.platform == "cpu" else algorithm.with_fixed_counts()
 
     def check_metric(self, metric: str | None) -> None:
         """Refuse, before the run, a metric that it will not record as one number."""
         if metric in ("gap", "worst_gap"):
             refuse_for(metric, self.problem.why_no_gap)
         if metric is not None:
-            algorithm = self._unfolded(Site(jax.default_backend(), cores=cores()))
+            algorithm = self._unfolded(Hardware(jax.default_backend(), cores=cores()))
             shapes = jax.eval_shape(lambda a: a.measure(a.init(0)), algorithm)
             numbers = [name for name, each in shapes.items() if not each.shape]
             choose("metric", metric, dict.fromkeys([*numbers, *BUILT_IN]))
 
     def _trace(self) -> Program:
         """Without the shortcuts that depend on the machine, so that all machines agree on it."""
-        return Program.of(self._unfolded(Site(jax.default_backend())))
+        return Program.of(self._unfolded(Hardware(jax.default_backend())))
 
-    def _unfolded(self, site: Site) -> Algorithm:
+    def _unfolded(self, hardware: Hardware) -> Algorithm:
         problem = self.problem
-        oracle, meter = problem.oracle(self.recursion.batch, site), problem.meter(site)
-        return self._assemble(self.recursion, oracle, meter, self.mixer(site), problem.n)
+        oracle, meter = problem.oracle(self.recursion.batch, hardware), problem.meter(hardware)
+        return self._assemble(self.recursion, oracle, meter, self.mixer(hardware), problem.n)
 
     def _assemble(
         self, recursion: Recursion, oracle: Oracle, meter: Meter, mixer: Mixer, nodes: int

@@ -8,6 +8,7 @@ import numpy as np
 from jax import lax
 
 from mgadsgd_jax.base.errors import expect, whole
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.host import cores
 from mgadsgd_jax.base.pytrees import on_device
 from mgadsgd_jax.base.sharding import on_any_mesh
@@ -19,7 +20,6 @@ from mgadsgd_jax.core.plan import Plan
 from mgadsgd_jax.core.stops import evenly_spaced
 from mgadsgd_jax.mixers import is_gossip
 from mgadsgd_jax.networks import Network
-from mgadsgd_jax.oracles import Site
 from mgadsgd_jax.parts.budget import Budget, takes_a_budget
 from mgadsgd_jax.parts.method import Method
 from mgadsgd_jax.parts.recursion import cost_varies
@@ -41,6 +41,7 @@ def build(
     metrics: Metrics = None,
     node_metrics: Mapping[str, Metric] | None = None,
     worst: bool = False,
+    fast_path: bool = True,
     tuned: bool = True,
     **budget: float | None,
 ) -> Algorithm:
@@ -52,10 +53,10 @@ def build(
     """
     requested = Requested.of(metrics, node_metrics, worst)
     plan = Plan.of(method, problem, network, Budget.of(budget, timing, build), 2, requested)
-    site = Site(jax.default_backend(), 1, tuned, cores())
-    mixer = plan.mixer(site).replace(most_rounds=_most_rounds(plan))
-    oracle, meter = problem.oracle(plan.recursion.batch, site), problem.meter(site)
-    algorithm = plan.algorithm(oracle, meter, mixer, problem.n, site)
+    hardware = Hardware(jax.default_backend(), 1, fast_path and tuned, cores())
+    mixer = plan.mixer(hardware).replace(most_rounds=_most_rounds(plan))
+    oracle, meter = problem.oracle(plan.recursion.batch, hardware), problem.meter(hardware)
+    algorithm = plan.algorithm(oracle, meter, mixer, problem.n, hardware)
     return on_device(algorithm.replace(iterations=plan.iterations))
 
 

@@ -51,6 +51,7 @@ def run(
     resume: Trace | None = None,
     worst: bool = False,
     progress: bool = False,
+    fast_path: bool = True,
     tuned: bool = True,
     devices: Sequence[jax.Device] | None = None,
     spread: str = "seeds",
@@ -78,8 +79,9 @@ def run(
             counts from the first start.
         worst: also record the worst node's gap, at n passes over the data per record.
         progress: show a progress bar if the run is long.
-        tuned: False takes the plain path (one device, a dense product every round, autodiff),
+        fast_path: False takes the plain path (one device, a dense product every round, autodiff),
             which gives the same iterates to rounding and is there to check that.
+        tuned: an older name for `fast_path`.
         devices: those to use; every local one unless given. Under `jax.distributed`, every
             process makes the same call with `jax.devices()`, and each gets the whole trace.
         spread: what the devices share out. With "nodes", each holds a block of nodes and only
@@ -95,7 +97,7 @@ def run(
     plan = planned(Requested.of(metrics, node_metrics, worst).including(metric))
     plan.check_metric(metric)
     extras = Extras.of(problem, x0, target, metric, maximize)
-    job = Job([plan], numbers, key, tuned, devices, spread, extras=extras)
+    job = Job([plan], numbers, key, fast_path and tuned, devices, spread, extras=extras)
     job = continued(job, ending) if ending else job
     trace, execution = run_job(job, progress)
     ending, state = Ending.of(job, execution.progress()), execution.model_state()

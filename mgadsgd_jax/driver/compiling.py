@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.host import cores
 from mgadsgd_jax.base.keys import fold_in
 from mgadsgd_jax.base.partition import stack_padded
@@ -20,7 +21,6 @@ from mgadsgd_jax.driver.known import Known
 from mgadsgd_jax.driver.pace import MOST_STRIDE, best_stride
 from mgadsgd_jax.driver.placement import NODES, NodePlacement, Placement, shapes_of
 from mgadsgd_jax.driver.processes import agreed
-from mgadsgd_jax.oracles import Site
 
 if TYPE_CHECKING:
     from mgadsgd_jax.driver.job import Job
@@ -80,9 +80,9 @@ def arguments_of(
     return Known(_shared(job, placement, most_stride), program), _own(job, placement)
 
 
-def site_of(job: "Job", placement: Placement) -> Site:
+def hardware_of(job: "Job", placement: Placement) -> Hardware:
     each = max(cores() // len(placement.mesh.local_devices), 1)
-    return Site(placement.platform, placement.width, job.tuned, each)
+    return Hardware(placement.platform, placement.width, job.fast_path, each)
 
 
 def seed_keys(key: jax.Array, seeds: np.ndarray, n: int) -> Keys:
@@ -108,24 +108,28 @@ def _with_results(needed: memory.Memory, job: "Job", copies: int, platform: str)
 
 
 def _shared(job: "Job", placement: Placement, most_stride: int) -> loop.Shared:
-    plan, extras, site = job.plan, job.extras, site_of(job, placement)
+    plan, extras, hardware = job.plan, job.extras, hardware_of(job, placement)
     problem, batch, stops = plan.problem, plan.recursion.batch, plan.stops.astype(np.int32)
     reach = max(problem.reach() or np.inf, extras.reach()) * problem.d**0.5
-    stride = None if site.platform == "cpu" else best_stride(stops, most_stride)
-    spans_a_gap = stride is not None and bool(stride >= np.diff(stops).max(initial=0))
+    stride = None if hardware.platform == "cpu" else best_stride(stops, most_stride)
+    ends_at_a_record = stride is not None and bool(stride >= np.diff(stops).max(initial=0))
 
     def around(algorithm: Algorithm, nodes: range) -> loop.Shared:
         x0 = jax.tree.map(lambda X: X.mean(0) if algorithm.centralised else X[nodes], extras.x0)
         deferred = _deferred(job, placement) if algorithm.meter.together else 0
-        return loop.Shared(algorithm, stops, reach, x0, deferred, stride, spans_a_gap)
+        return loop.Shared(algorithm, stops, reach, x0, deferred, stride, ends_at_a_record)
 
     if not isinstance(placement, NodePlacement):
-        seams = problem.oracle(batch, site), problem.meter(site)
-        return around(plan.algorithm(*seams, plan.mixer(site), problem.n, site), range(problem.n))
+        seams = problem.oracle(batch, hardware), problem.meter(hardware)
+        return around(
+            plan.algorithm(*seams, plan.mixer(hardware), problem.n, hardware), range(problem.n)
+        )
     partition, by_device = placement.partition, []
     for device, mixer in enumerate(plan.mixers(partition)):
-        oracle, meter = problem.part(nodes := partition.nodes(device), batch, site)
-        algorithm = plan.algorithm(oracle, meter.replace(axis=NODES), mixer, partition.size, site)
+        oracle, meter = problem.part(nodes := partition.nodes(device), batch, hardware)
+        algorithm = plan.algorithm(
+            oracle, meter.replace(axis=NODES), mixer, partition.size, hardware
+        )
         by_device.append(around(algorithm, nodes))
     return stack_padded(by_device)
 

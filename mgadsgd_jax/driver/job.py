@@ -11,7 +11,9 @@ from typing import Protocol
 import jax
 import numpy as np
 
+from mgadsgd_jax import kernel
 from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.host import cores
 from mgadsgd_jax.base.pytrees import holds_tracer
 from mgadsgd_jax.base.types import PyTree
@@ -26,7 +28,6 @@ from mgadsgd_jax.driver.processes import agreed, spans_processes
 from mgadsgd_jax.driver.saving import Checkpoint, saving
 from mgadsgd_jax.driver.trace import Trace
 from mgadsgd_jax.networks.traced import TracedNetwork
-from mgadsgd_jax.oracles import Site, native
 
 Report = Callable[[int], object]  # hears how many iterations are done
 
@@ -48,7 +49,7 @@ class Job:
     plans: Sequence[Plan]
     seeds: np.ndarray
     key: jax.Array
-    tuned: bool = True
+    fast_path: bool = True
     devices: Sequence[jax.Device] | None = None
     spread: str = SEEDS
     capacity: int | None = None  # the runs to lay the blocks out for
@@ -82,9 +83,12 @@ class Job:
     @cached_property
     def placement(self) -> Placement:
         """Before memory has had its say."""
-        problem, site = self.plan.problem, Site(jax.default_backend(), 1, self.tuned, cores())
-        threaded = problem.workload(self.plan.recursion.batch, site).threaded
-        where = problem.n, problem.d, self.devices, self.tuned, threaded
+        problem, hardware = (
+            self.plan.problem,
+            Hardware(jax.default_backend(), 1, self.fast_path, cores()),
+        )
+        threaded = problem.workload(self.plan.recursion.batch, hardware).threaded
+        where = problem.n, problem.d, self.devices, self.fast_path, threaded
         return placement_for(self.spread, self.planned, *where)
 
     def columns(self) -> list[tuple[PyTree, ...]]:
@@ -96,8 +100,8 @@ class Job:
 
     def gradients_by(self) -> str:
         """In words, for a report."""
-        site = compiling.site_of(self, self.placement)
-        return self.plan.problem.gradients_by(self.plan.recursion.batch, site)
+        hardware = compiling.hardware_of(self, self.placement)
+        return self.plan.problem.gradients_by(self.plan.recursion.batch, hardware)
 
     def run(
         self, report: Report = lambda done: None, checkpoint: Checkpoint | None = None
@@ -110,9 +114,9 @@ class Job:
     ) -> Execution:
         """If a device runs out of memory after all, the job starts again in narrower blocks."""
         placement = self.placement
-        workload = self.plan.problem.workload(self.plan.recursion.batch, Site())
-        if workload.needs_kernel and self.tuned and placement.platform == "cpu":
-            native.warn_if_missing()
+        workload = self.plan.problem.workload(self.plan.recursion.batch, Hardware())
+        if workload.needs_kernel and self.fast_path and placement.platform == "cpu":
+            kernel.warn_if_missing()
         while True:
             try:
                 compiled = compiling.fitted(self, placement)

@@ -38,7 +38,7 @@ class Shared(Struct):
     x0: PyTree  # one row per node, or None for the problem's
     deferred: int = static()  # how many means are kept for `measure`; with 0, none is deferred
     stride: int | None = static()  # the scan's length, where it must be known when compiling
-    spans_a_gap: bool = static()  # whether each scan then ends at a record
+    ends_at_a_record: bool = static()  # whether each scan then ends at a record
 
 
 class Own(NamedTuple):
@@ -88,7 +88,7 @@ def advance_seed(shared: Shared, keys: Keys, carry: Carry, span: jax.Array) -> C
         end = jnp.minimum(jnp.minimum(shared.stops[index], last), k + stride if stride else last)
         moving = _iterate(step, k, end, carry[:2], stride)
         due, arguments = end == shared.stops[index], (index, carry[2:], State(moving[0], end, keys))
-        if shared.spans_a_gap:
+        if shared.ends_at_a_record:
             notes = record(*arguments)
         else:
             notes = lax.cond(due, record, lambda _, same, __: same, *arguments)

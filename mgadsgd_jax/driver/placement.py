@@ -140,7 +140,7 @@ def placement_for(
     n: int,
     d: int,
     devices: Sequence[jax.Device] | None,
-    tuned: bool,
+    fast_path: bool,
     threaded: int = 0,
 ) -> Placement:
     """The widest that suits the devices. `threaded` is that of the problem's `Workload`."""
@@ -150,10 +150,10 @@ def placement_for(
     if len({device.process_index for device in devices}) == 1:
         if on_cpu and not by_nodes and threaded >= LARGE_ITERATE:
             devices = devices[: max(cores() // 2, 1)]  # two cores to a seed halve the cache needed
-        devices = devices[: n if by_nodes else seeds if tuned else 1]
+        devices = devices[: n if by_nodes else seeds if fast_path else 1]
     elif by_nodes and n < len(devices):  # leaving devices out could leave a process out
         raise InputError(f"{n} nodes cannot spread over {len(devices)} devices; use fewer devices")
     mesh, partition = Mesh(np.array(devices), (spread,)), Partition(n, len(devices), NODES)
     placement = NodePlacement(mesh, 1, partition) if by_nodes else Placement(mesh, 1)
     cached = CACHE_ENTRIES // ((partition.size if by_nodes else n) * d)
-    return placement.narrowed(seeds, cached if tuned and on_cpu else seeds)
+    return placement.narrowed(seeds, cached if fast_path and on_cpu else seeds)

@@ -29,12 +29,12 @@ from mgadsgd_jax.methods.local.scaffnew import scaffnew
 from mgadsgd_jax.methods.momentum.decentlam import decentlam
 from mgadsgd_jax.methods.momentum.qg_dsgdm import qg_dsgdm
 from mgadsgd_jax.methods.multi_gossip.daccgd import daccgd
-from mgadsgd_jax.methods.multi_gossip.damped import damped
 from mgadsgd_jax.methods.multi_gossip.detag import detag
 from mgadsgd_jax.methods.multi_gossip.mg_dsgd import mg_dsgd
 from mgadsgd_jax.methods.multi_gossip.mgadsgd import mgadsgd
 from mgadsgd_jax.methods.multi_gossip.mudag import mudag
-from mgadsgd_jax.methods.multi_gossip.tracked import tracked
+from mgadsgd_jax.methods.ours.damped import damped
+from mgadsgd_jax.methods.ours.tracked import tracked
 from mgadsgd_jax.methods.primal_dual.admm import admm
 from mgadsgd_jax.methods.primal_dual.adom_plus import adom_plus
 from mgadsgd_jax.methods.primal_dual.apm_c import apm_c

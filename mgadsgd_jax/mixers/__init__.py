@@ -33,23 +33,23 @@ MOST_PRODUCT_NODES = 64
 AnyMixer = TypeVar("AnyMixer", bound=Mixer)
 
 
-def mixer_for(network: Network, platform: str | None = None, tuned: bool = True) -> Mixer:
+def mixer_for(network: Network, platform: str | None = None, fast_path: bool = True) -> Mixer:
     """The mixer for a network whose nodes all lie on one device."""
     platform = platform or jax.default_backend()
-    mixer = _of_one_matrix(network, platform, tuned)
+    mixer = _of_one_matrix(network, platform, fast_path)
     if isinstance(network, DirectedNetwork) and network.pull:
-        return PushPullMixer(mixer, _of_one_matrix(network.pull, platform, tuned))
+        return PushPullMixer(mixer, _of_one_matrix(network.pull, platform, fast_path))
     return mixer
 
 
-def _of_one_matrix(network: Network, platform: str, tuned: bool) -> Mixer:
+def _of_one_matrix(network: Network, platform: str, fast_path: bool) -> Mixer:
     if network.changes is None:
         if isinstance(network, DirectedNetwork):
-            return directed_mixer(network, platform, tuned)
-        return fixed_mixer(network, platform, tuned)
+            return directed_mixer(network, platform, fast_path)
+        return fixed_mixer(network, platform, fast_path)
     if isinstance(network.changes, Function):
         return FunctionMixer(network.changes)
-    if tuned and network.directed and isinstance(weights := edge_weights(network), Shifting):
+    if fast_path and network.directed and isinstance(weights := edge_weights(network), Shifting):
         return ShiftMixer(weights)
     links = _links(network)
     return _changing(network, ListMixer(Neighbours.of(links, links.best_slots()[0])))

@@ -40,11 +40,11 @@ class PushPullMixer(Wrapper):
         return self.push
 
 
-def directed_mixer(network: DirectedNetwork, platform: str, tuned: bool) -> Mixer:
+def directed_mixer(network: DirectedNetwork, platform: str, fast_path: bool) -> Mixer:
     """For a fixed C. Rounds are never folded, since that makes the product symmetric."""
     n, links = network.n, Links.of(network)
     slots, cost = links.best_slots()
     small = n <= cost or (platform != "cpu" and n <= MOST_DENSE_NODES_ON_ACCELERATORS)
-    if tuned and not small:
+    if fast_path and not small:
         return ListMixer(Neighbours.of(links, slots))
     return (PlainMixer if network.pull is None else PushMixer)(np.eye(n) - network.matrix())

@@ -98,13 +98,13 @@ class SparseMixer(ListMixer):
         return gossip.replace(folded=fold_rounds(self, gossip, np.eye(n)))
 
 
-def fixed_mixer(network: Network, platform: str, tuned: bool = True) -> Mixer:
+def fixed_mixer(network: Network, platform: str, fast_path: bool = True) -> Mixer:
     """The faster mixer for this network and kind of device."""
     if isinstance(network, TracedNetwork):
         return DenseMixer(balanced(jnp.eye(network.n) - network.matrix()))
     n, links = network.n, Links.of(network)
     slots, cost = links.best_slots()
     small = n <= cost or (platform != "cpu" and n <= MOST_DENSE_NODES_ON_ACCELERATORS)
-    if tuned and not small:
+    if fast_path and not small:
         return SparseMixer(Neighbours.of(links, slots), platform == "cpu")
-    return (DenseMixer if tuned else PlainMixer)(balanced(np.eye(n) - network.matrix()))
+    return (DenseMixer if fast_path else PlainMixer)(balanced(np.eye(n) - network.matrix()))

@@ -8,13 +8,13 @@ import numpy as np
 
 from mgadsgd_jax.base.pytrees import holds_tracer, static
 from mgadsgd_jax.base.types import Array, Real, Rows, Whole
+from mgadsgd_jax.kernel.dispatch import call, either, stored
 from mgadsgd_jax.mixers.base import Mixer, Wrapper
 from mgadsgd_jax.mixers.changing import Failing
 from mgadsgd_jax.mixers.directed import PushMixer
 from mgadsgd_jax.mixers.fixed import DenseMixer, ListMixer, PlainMixer, SparseMixer
 from mgadsgd_jax.mixers.neighbours import Links, Neighbours
 from mgadsgd_jax.mixers.polynomials import Gossip
-from mgadsgd_jax.oracles.native.dispatch import call, either, stored
 from mgadsgd_jax.oracles.native.draws import folded_keys
 
 BY_LISTS, BY_MATRIX = (ListMixer, SparseMixer), (DenseMixer, PlainMixer, PushMixer)

@@ -44,7 +44,7 @@ class SpectralMixer(Wrapper):
 
 
 def for_any_depth(mixer: Mixer, network: Network) -> Mixer:
-    """The spectral form of a fixed network's tuned mixer, if the network is small enough."""
+    """The spectral form of a fixed network's fast mixer, if the network is small enough."""
     known = isinstance(mixer, DenseMixer | SparseMixer) and not isinstance(network, TracedNetwork)
     if not known or not 1 < network.n <= MOST_SPECTRAL_NODES:
         return mixer

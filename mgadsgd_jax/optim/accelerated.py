@@ -10,9 +10,10 @@ from jax.sharding import Mesh
 from mgadsgd_jax.base.errors import InputError, is_traced, real, whole
 from mgadsgd_jax.base.pytrees import unwrap, where, zeros_like
 from mgadsgd_jax.base.types import PyTree, Real, Rows, Whole
-from mgadsgd_jax.methods.multi_gossip.damped import Damped
 from mgadsgd_jax.methods.multi_gossip.mgadsgd import MGADSGD
-from mgadsgd_jax.methods.multi_gossip.tracked import Tracked, default_gossip
+from mgadsgd_jax.methods.ours.damped import Damped
+from mgadsgd_jax.methods.ours.shallow_gossip import shallow_gossip
+from mgadsgd_jax.methods.ours.tracked import Tracked, default_gossip
 from mgadsgd_jax.mixers import Gossip, Mixer
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.optim import leaves
@@ -28,7 +29,6 @@ from mgadsgd_jax.optim.transformation import (
 from mgadsgd_jax.parts import options
 from mgadsgd_jax.parts.accelerated import Accelerated
 from mgadsgd_jax.parts.schedules import Schedule, at
-from mgadsgd_jax.parts.shallow_gossip import shallow_gossip
 
 
 class AcceleratedState(NamedTuple):

@@ -7,12 +7,13 @@ import jax
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError, whole
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.pytrees import holds_tracer, wrap
 from mgadsgd_jax.base.types import PyTree
 from mgadsgd_jax.core.audit import Audit, MarkingMixer, MarkingOracle
 from mgadsgd_jax.core.clock import Clock
 from mgadsgd_jax.networks import Network
-from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site
+from mgadsgd_jax.oracles import Batch, Meter, Oracle
 from mgadsgd_jax.parts.budget import MOST_ITERATIONS, Budget
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.method import Method
@@ -41,10 +42,10 @@ class Unseen(Problem):
             )
         return self._L
 
-    def oracle(self, batch: Batch, site: Site) -> Oracle:
+    def oracle(self, batch: Batch, hardware: Hardware) -> Oracle:
         return Oracle(batch=batch)
 
-    def meter(self, site: Site) -> Meter:
+    def meter(self, hardware: Hardware) -> Meter:
         return Meter()
 
 

@@ -1,7 +1,7 @@
 """The seam between a method and the problem, and the meter that records a run."""
 
 import dataclasses
-from typing import ClassVar, Literal, NamedTuple, Self, TypeAlias
+from typing import ClassVar, Literal, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -18,15 +18,6 @@ from mgadsgd_jax.oracles.regulariser import Regulariser
 Batch: TypeAlias = int | Literal["full"]
 ERRORS = ("loss", "gradient_norm", "gap")  # the kit's own metrics, in which larger is worse
 FOR_THE_NOISE = 2**32 - 3  # and downwards; folded into a node's key, and no row has such a number
-
-
-class Site(NamedTuple):
-    """Where an oracle will run. It changes how a gradient is computed, never its value."""
-
-    platform: str = "cpu"
-    lanes: int = 1  # seeds computed side by side
-    tuned: bool = True
-    cores: int = 0  # for a native kernel; with none, JAX does everything
 
 
 class Oracle(Struct):

@@ -5,10 +5,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.pytrees import Struct, matmul, per_node, static, take
 from mgadsgd_jax.base.types import Array, Real, Whole
 from mgadsgd_jax.oracles import penalty
-from mgadsgd_jax.oracles.base import FiniteSumOracle, Meter, Site, from_nearer_origin
+from mgadsgd_jax.oracles.base import FiniteSumOracle, Meter, from_nearer_origin
 from mgadsgd_jax.oracles.composite import NONZEROS
 from mgadsgd_jax.oracles.losses import Anchor, Loss
 from mgadsgd_jax.oracles.matrices import Blocks, Matrix
@@ -42,7 +43,7 @@ class LinearOracle(FiniteSumOracle):
     """A row's stored part is its slope: a number, or one for each class."""
 
     model: LinearModel
-    site: Site = static()
+    hardware: Hardware = static()
 
     def exact(self, X: jax.Array) -> jax.Array:
         model, shards = self.model, self.model.shards
@@ -118,20 +119,23 @@ class LinearOracle(FiniteSumOracle):
     def _draws_most_rows(self) -> bool:
         """Whether a matrix product with every row is cheaper than copying out those drawn."""
         rows_per_node = self.model.shards.weights.size / len(self.model.shards.counts)
-        return self.site.tuned and int(self.batch) * min(self.site.lanes, 2) >= rows_per_node
+        return (
+            self.hardware.fast_path
+            and int(self.batch) * min(self.hardware.lanes, 2) >= rows_per_node
+        )
 
     def _gradient(self, A: Matrix, y: Array, weights: Array, x: jax.Array) -> jax.Array:
         loss = self.model.loss
-        if not self.site.tuned:
+        if not self.hardware.fast_path:
             return jax.grad(lambda x: (weights * loss.value(A.times(x), y)).sum())(x)
         slopes = loss.slope(A.times(x), y)
         return A.transposed_times(per_node(weights, slopes) * slopes)
 
     def _nodes_at_once(self, n: int, entries: int) -> int:
         """A CPU takes as many nodes' minibatches as stay in its cache; an accelerator, all."""
-        if self.site.platform != "cpu" or not self.site.tuned:
+        if self.hardware.platform != "cpu" or not self.hardware.fast_path:
             return n
-        groups = -(-n * entries * self.site.lanes // CACHE_ENTRIES)
+        groups = -(-n * entries * self.hardware.lanes // CACHE_ENTRIES)
         return n if groups <= 2 else -(-n // groups)
 
 

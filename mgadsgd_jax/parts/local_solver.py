@@ -5,9 +5,10 @@ import math
 from jax import lax
 
 from mgadsgd_jax.base.errors import InputError, is_traced
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.pytrees import Struct, cast_like, scaled, static, zeros_like
 from mgadsgd_jax.base.types import Real, Rows, Whole
-from mgadsgd_jax.oracles import Oracle, Site
+from mgadsgd_jax.oracles import Oracle
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.defaults import nesterov_momentum
 
@@ -27,7 +28,7 @@ class LocalSolver(Struct):
 
     @staticmethod
     def of(context: Context, steps: int | None, least_shift: Real | None = None) -> "LocalSolver":
-        if steps is None and context.problem.oracle("full", Site()).solves:
+        if steps is None and context.problem.oracle("full", Hardware()).solves:
             return LocalSolver()
         L, mu = context.L, context.mu
         if steps is None:

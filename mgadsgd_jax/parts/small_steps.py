@@ -52,9 +52,9 @@ def _cause(context: Context, recursion: Recursion, accelerated: bool) -> str:
     network, limit = context.network, noise_limit(context, recursion.batch)
     pull = network.pull if isinstance(network, DirectedNetwork) else None
     divides = isinstance(recursion, PushSum)
-    gap = 1 - max(network.beta, pull.beta if pull and not divides else 0)
-    slow = f"the network mixes slowly (1 − β = {gap:.1e}); use a better connected one"
-    factors = {slow: gap**2 if network.directed or accelerated else gap}
+    eigengap = 1 - max(network.beta, pull.beta if pull and not divides else 0)
+    slow = f"the network mixes slowly (1 − β = {eigengap:.1e}); use a better connected one"
+    factors = {slow: eigengap**2 if network.directed or accelerated else eigengap}
     if divides:
         least = network.least_weight
         light = f"push-sum leaves a node of this network a weight of only {least:.1e}"

@@ -8,10 +8,11 @@ import jax
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.pytrees import entries
 from mgadsgd_jax.base.read_only import ReadOnly
 from mgadsgd_jax.base.types import PyTree
-from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site
+from mgadsgd_jax.oracles import Batch, Meter, Oracle
 from mgadsgd_jax.oracles.regulariser import Regulariser
 
 
@@ -94,28 +95,28 @@ class Problem(ReadOnly):
         return f"<Problem: {self.description}>"
 
     @abc.abstractmethod
-    def oracle(self, batch: Batch, site: Site) -> Oracle:
-        """The nodes' gradients. `site` says where they will run, and may be ignored."""
+    def oracle(self, batch: Batch, hardware: Hardware) -> Oracle:
+        """The nodes' gradients. `hardware` says where they will run, and may be ignored."""
 
     @abc.abstractmethod
-    def meter(self, site: Site) -> Meter:
+    def meter(self, hardware: Hardware) -> Meter:
         """What a run records about the nodes' mean."""
 
-    def part(self, nodes: range, batch: Batch, site: Site) -> tuple[Oracle, Meter]:
+    def part(self, nodes: range, batch: Batch, hardware: Hardware) -> tuple[Oracle, Meter]:
         """The oracle and the meter of a device that holds only these nodes' data."""
         raise InputError("this problem cannot be spread by nodes; use spread='seeds'")
 
     def content(self) -> list[object]:
         """The arrays, numbers and text that tell this problem from others in stored results."""
-        oracle, meter = self.oracle(1 if self.noisy else "full", Site()), self.meter(Site())
+        oracle, meter = self.oracle(1 if self.noisy else "full", Hardware()), self.meter(Hardware())
         constants = [self.n, self.rows, self.noisy, self.L, self.mu, self.sigma2, self.delta_f]
         arrays = jax.tree.leaves((self.x0, self.x_star, oracle, meter))
         return [repr(constants), *arrays]
 
-    def workload(self, batch: Batch, site: Site) -> Workload:
+    def workload(self, batch: Batch, hardware: Hardware) -> Workload:
         return Workload(self.d)
 
-    def gradients_by(self, batch: Batch, site: Site) -> str:
+    def gradients_by(self, batch: Batch, hardware: Hardware) -> str:
         """What computes them, in words."""
         return "JAX"
 

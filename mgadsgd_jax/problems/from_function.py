@@ -5,11 +5,13 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
+from mgadsgd_jax import kernel
 from mgadsgd_jax.base.errors import InputError, whole
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.programs import trace
 from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.base.types import PyTree
-from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site, native
+from mgadsgd_jax.oracles import Batch, Meter, Oracle
 from mgadsgd_jax.oracles.function import (
     ExactFunctionOracle,
     Function,
@@ -85,13 +87,13 @@ class FunctionProblem(Problem):
         """In new containers each time, so that a change to them cannot reach the problem."""
         return jax.tree.map(frozen, self._function.x0)
 
-    def oracle(self, batch: Batch, site: Site) -> Oracle:
-        fast = native.serves(site)
+    def oracle(self, batch: Batch, hardware: Hardware) -> Oracle:
+        fast = kernel.serves(hardware)
         if self.noisy:
             return (NativeFunctionOracle if fast else FunctionOracle)(self._function, batch=batch)
         kind = NativeExactFunctionOracle if fast else ExactFunctionOracle
         return kind(self._function, batch="full")
 
-    def meter(self, site: Site) -> Meter:
-        kind = NativeFunctionMeter if native.serves(site) else FunctionMeter
+    def meter(self, hardware: Hardware) -> Meter:
+        kind = NativeFunctionMeter if kernel.serves(hardware) else FunctionMeter
         return kind(self._function, self.f_star, ESTIMATE_SAMPLES if self.noisy else 1)

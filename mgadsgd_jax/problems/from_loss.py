@@ -7,11 +7,13 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mgadsgd_jax import kernel
 from mgadsgd_jax.base.errors import InputError, refuse_traced
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.keys import as_key
 from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.base.types import PyTree, Real
-from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site, native
+from mgadsgd_jax.oracles import Batch, Meter, Oracle
 from mgadsgd_jax.oracles.autodiff import AutodiffMeter, AutodiffOracle, Model
 from mgadsgd_jax.oracles.native.autodiff import NativeAutodiffOracle, NativeTrainingOracle
 from mgadsgd_jax.oracles.shards import Shards
@@ -132,20 +134,20 @@ class LossProblem(Problem):
     def random_start(self) -> Callable[[jax.Array], PyTree] | None:
         return self._start
 
-    def oracle(self, batch: Batch, site: Site) -> Oracle:
-        return self._oracle_on(self._model, batch, site)
+    def oracle(self, batch: Batch, hardware: Hardware) -> Oracle:
+        return self._oracle_on(self._model, batch, hardware)
 
-    def meter(self, site: Site) -> Meter:
+    def meter(self, hardware: Hardware) -> Meter:
         return self._meter
 
-    def part(self, nodes: range, batch: Batch, site: Site) -> tuple[Oracle, Meter]:
+    def part(self, nodes: range, batch: Batch, hardware: Hardware) -> tuple[Oracle, Meter]:
         own = np.isin(self._model.shards.owners, nodes)
         data = jax.tree.map(lambda blocks: blocks[own], self._model.data)
         model = self._model.replace(data=data, shards=Shards.lay_out(self.shards, nodes)[0])
-        return self._oracle_on(model, batch, site), self._meter.replace(model=model)
+        return self._oracle_on(model, batch, hardware), self._meter.replace(model=model)
 
-    def _oracle_on(self, model: Model, batch: Batch, site: Site) -> Oracle:
-        if native.serves(site):
+    def _oracle_on(self, model: Model, batch: Batch, hardware: Hardware) -> Oracle:
+        if kernel.serves(hardware):
             return (NativeTrainingOracle if self._trains else NativeAutodiffOracle)(
                 model, batch=batch
             )

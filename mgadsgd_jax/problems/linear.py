@@ -9,12 +9,14 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mgadsgd_jax import kernel
 from mgadsgd_jax.base.errors import InputError, positive
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.memory import require_memory
 from mgadsgd_jax.base.notices import saying
 from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.base.types import Features
-from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site, native, penalty
+from mgadsgd_jax.oracles import Batch, Meter, Oracle, penalty
 from mgadsgd_jax.oracles.composite import CompositeMeter
 from mgadsgd_jax.oracles.linear import LinearMeter, LinearModel, LinearOracle, LossMeter
 from mgadsgd_jax.oracles.losses import Anchor, Loss
@@ -135,34 +137,38 @@ class LinearProblem(Problem):
         for rows in self.shards:
             yield dataclasses.replace(f, A=f.A[rows], y=f.y[rows], weight=self.n * f.weight)
 
-    def oracle(self, batch: Batch, site: Site) -> Oracle:
-        return self._oracle_on(self._laid_out(site)[0], batch, site)
+    def oracle(self, batch: Batch, hardware: Hardware) -> Oracle:
+        return self._oracle_on(self._laid_out(hardware)[0], batch, hardware)
 
-    def meter(self, site: Site) -> Meter:
-        return self._meter_on(*self._laid_out(site), site)
+    def meter(self, hardware: Hardware) -> Meter:
+        return self._meter_on(*self._laid_out(hardware), hardware)
 
-    def part(self, nodes: range, batch: Batch, site: Site) -> tuple[Oracle, Meter]:
-        model, order = self._lay_out(nodes, self._takes_sparse_path(site))
-        return self._oracle_on(model, batch, site), self._meter_on(model, order, site)
+    def part(self, nodes: range, batch: Batch, hardware: Hardware) -> tuple[Oracle, Meter]:
+        model, order = self._lay_out(nodes, self._takes_sparse_path(hardware))
+        return self._oracle_on(model, batch, hardware), self._meter_on(model, order, hardware)
 
-    def gradients_by(self, batch: Batch, site: Site) -> str:
-        rows = "sparse" if self._takes_sparse_path(site) else "dense"
-        if native.serves(site):
+    def gradients_by(self, batch: Batch, hardware: Hardware) -> str:
+        rows = "sparse" if self._takes_sparse_path(hardware) else "dense"
+        if kernel.serves(hardware):
             return f"the native kernel, on {rows} rows"
-        missing = site.platform == "cpu" and site.tuned and native.why_not()
+        missing = hardware.platform == "cpu" and hardware.fast_path and kernel.why_not()
         return f"JAX, on {rows} rows" + (f" (no native kernel: {missing})" if missing else "")
 
-    def _oracle_on(self, model: LinearModel, batch: Batch, site: Site) -> Oracle:
-        if not native.serves(site):
-            return LinearOracle(model, site, batch=batch, regulariser=self.regulariser)
+    def _oracle_on(self, model: LinearModel, batch: Batch, hardware: Hardware) -> Oracle:
+        if not kernel.serves(hardware):
+            return LinearOracle(model, hardware, batch=batch, regulariser=self.regulariser)
         order = by_length(model) if batch == "full" else None
-        return NativeOracle(model, site, order, batch=batch, regulariser=self.regulariser)
+        return NativeOracle(model, hardware, order, batch=batch, regulariser=self.regulariser)
 
-    def _meter_on(self, model: LinearModel, order: np.ndarray, site: Site) -> Meter:
+    def _meter_on(self, model: LinearModel, order: np.ndarray, hardware: Hardware) -> Meter:
         if self.why_no_gap:
             return LossMeter(model, self.regulariser)
         fields = model, self.x_star, Anchor(*(each[order] for each in self._anchors))
-        meter = NativeMeter(*fields, site.cores) if native.serves(site) else LinearMeter(*fields)
+        meter = (
+            NativeMeter(*fields, hardware.cores)
+            if kernel.serves(hardware)
+            else LinearMeter(*fields)
+        )
         if not self.regulariser:
             return meter
         return CompositeMeter.of(meter, self.regulariser, self.x_star, self._gradient_at_optimum)
@@ -172,8 +178,8 @@ class LinearProblem(Problem):
         assert self.regulariser
         return settled_gradient(self._objective, self.x_star, self.regulariser)
 
-    def _laid_out(self, site: Site) -> tuple[LinearModel, np.ndarray]:
-        form = self._takes_sparse_path(site), jax.dtypes.canonicalize_dtype(float)
+    def _laid_out(self, hardware: Hardware) -> tuple[LinearModel, np.ndarray]:
+        form = self._takes_sparse_path(hardware), jax.dtypes.canonicalize_dtype(float)
         if form not in self._layouts:
             self._layouts[form] = self._lay_out(range(self.n), form[0])
         return self._layouts[form]
@@ -188,10 +194,10 @@ class LinearProblem(Problem):
         features = in_blocks(A, order, jax.dtypes.canonicalize_dtype(float))
         return LinearModel(features, f.y[order], shards, f.l2, f.loss, f.nonconvex or None), order
 
-    def _takes_sparse_path(self, site: Site) -> bool:
+    def _takes_sparse_path(self, hardware: Hardware) -> bool:
         """Without the kernel, a dense product beats XLA's gathers even on mostly zeros."""
         dense = isinstance(self._objective.A, np.ndarray)
-        return not dense or (native.serves(site) and self._density < MOST_SPARSE_DENSITY)
+        return not dense or (kernel.serves(hardware) and self._density < MOST_SPARSE_DENSITY)
 
     @cached_property
     def _density(self) -> float:
@@ -202,10 +208,10 @@ class LinearProblem(Problem):
         f = self._objective
         return f.loss.anchor(f.A @ self._minimiser)
 
-    def workload(self, batch: Batch, site: Site) -> Workload:
+    def workload(self, batch: Batch, hardware: Hardware) -> Workload:
         A, outputs = self._objective.A, self.d // self._objective.shape[0]
         longest = A.shape[1] if isinstance(A, np.ndarray) else max(int(np.diff(A.indptr).max()), 1)
-        threaded = self.n * self.d * native.serves(site)
+        threaded = self.n * self.d * kernel.serves(hardware)
         return Workload(longest * outputs, threaded, not isinstance(A, np.ndarray))
 
     def content(self) -> list[object]:

@@ -7,9 +7,11 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mgadsgd_jax import kernel
 from mgadsgd_jax.base.errors import InputError, choose, positive, whole
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.memory import require_memory
-from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site, native
+from mgadsgd_jax.oracles import Batch, Meter, Oracle
 from mgadsgd_jax.oracles.composite import CompositeMeter
 from mgadsgd_jax.oracles.native.draws import gaussian_noise
 from mgadsgd_jax.oracles.native.quadratic import NativeQuadraticOracle
@@ -66,32 +68,37 @@ class Quadratic(Problem):
     def _local_gradients(self) -> np.ndarray:
         return self.A @ self.x_star - self.b
 
-    def oracle(self, batch: Batch, site: Site) -> Oracle:
+    def oracle(self, batch: Batch, hardware: Hardware) -> Oracle:
         batch = batch if self.noisy else "full"
-        fields = self.A, self.b, gaussian_noise(self.sigma2**0.5, batch, self.d, site), *self._eigen
-        if native.serves(site):
+        fields = (
+            self.A,
+            self.b,
+            gaussian_noise(self.sigma2**0.5, batch, self.d, hardware),
+            *self._eigen,
+        )
+        if kernel.serves(hardware):
             return NativeQuadraticOracle(
-                *fields, site.cores, batch=batch, regulariser=self.regulariser
+                *fields, hardware.cores, batch=batch, regulariser=self.regulariser
             )
         return QuadraticOracle(*fields, batch=batch, regulariser=self.regulariser)
 
-    def meter(self, site: Site) -> Meter:
+    def meter(self, hardware: Hardware) -> Meter:
         meter = QuadraticMeter(self._root, self.x_star, self._root @ self.x_star)
         if not self.regulariser:
             return meter
         return CompositeMeter.of(meter, self.regulariser, self.x_star, self._gradient)
 
-    def part(self, nodes: range, batch: Batch, site: Site) -> tuple[Oracle, Meter]:
-        oracle = self.oracle(batch, site)
+    def part(self, nodes: range, batch: Batch, hardware: Hardware) -> tuple[Oracle, Meter]:
+        oracle = self.oracle(batch, hardware)
         values, vectors = (each[nodes] for each in self._eigen)
         own = {"A": self.A[nodes], "b": self.b[nodes], "eigenvalues": values}
-        return oracle.replace(**own, eigenvectors=vectors), self.meter(site)
+        return oracle.replace(**own, eigenvectors=vectors), self.meter(hardware)
 
-    def workload(self, batch: Batch, site: Site) -> Workload:
-        return Workload(self.d**2, self.A.size * native.serves(site), self.noisy)
+    def workload(self, batch: Batch, hardware: Hardware) -> Workload:
+        return Workload(self.d**2, self.A.size * kernel.serves(hardware), self.noisy)
 
-    def gradients_by(self, batch: Batch, site: Site) -> str:
-        return "the native kernel" if native.serves(site) else "JAX"
+    def gradients_by(self, batch: Batch, hardware: Hardware) -> str:
+        return "the native kernel" if kernel.serves(hardware) else "JAX"
 
     def content(self) -> list[object]:
         return [self.A, self.b, self.sigma2, *jax.tree.leaves(self.regulariser)]

@@ -9,9 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError, expect, is_traced, real, refuse_traced
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.programs import Reader, trace
 from mgadsgd_jax.base.types import PyTree, Real
-from mgadsgd_jax.oracles import Batch, Meter, Oracle, Site
+from mgadsgd_jax.oracles import Batch, Meter, Oracle
 from mgadsgd_jax.oracles.native.draws import gaussian_noise
 from mgadsgd_jax.oracles.noise import NoiseFunction
 from mgadsgd_jax.problems.base import Problem, Workload, reach
@@ -61,24 +62,24 @@ class WithNoise(Problem):
         self.n, self.rows, self.regulariser = inner.n, inner.rows, inner.regulariser
         self.L, self.mu, self.suspect = inner.L, inner.mu, inner.suspect
 
-    def _added_to(self, oracle: Oracle, batch: Batch, site: Site) -> Oracle:
+    def _added_to(self, oracle: Oracle, batch: Batch, hardware: Hardware) -> Oracle:
         raise NotImplementedError
 
-    def oracle(self, batch: Batch, site: Site) -> Oracle:
-        return self._added_to(self._inner.oracle(batch, site), batch, site)
+    def oracle(self, batch: Batch, hardware: Hardware) -> Oracle:
+        return self._added_to(self._inner.oracle(batch, hardware), batch, hardware)
 
-    def meter(self, site: Site) -> Meter:
-        return self._inner.meter(site)
+    def meter(self, hardware: Hardware) -> Meter:
+        return self._inner.meter(hardware)
 
-    def part(self, nodes: range, batch: Batch, site: Site) -> tuple[Oracle, Meter]:
-        oracle, meter = self._inner.part(nodes, batch, site)
-        return self._added_to(oracle, batch, site), meter
+    def part(self, nodes: range, batch: Batch, hardware: Hardware) -> tuple[Oracle, Meter]:
+        oracle, meter = self._inner.part(nodes, batch, hardware)
+        return self._added_to(oracle, batch, hardware), meter
 
-    def workload(self, batch: Batch, site: Site) -> Workload:
-        return self._inner.workload(batch, site)
+    def workload(self, batch: Batch, hardware: Hardware) -> Workload:
+        return self._inner.workload(batch, hardware)
 
-    def gradients_by(self, batch: Batch, site: Site) -> str:
-        return self._inner.gradients_by(batch, site)
+    def gradients_by(self, batch: Batch, hardware: Hardware) -> str:
+        return self._inner.gradients_by(batch, hardware)
 
     def most_gain(self) -> float:
         return self._inner.most_gain()
@@ -104,8 +105,8 @@ class WithGaussian(WithNoise):
         own = self._inner.sigma2 if self._inner.noisy else 0.0
         return None if own is None else own + self._sigma**2
 
-    def _added_to(self, oracle: Oracle, batch: Batch, site: Site) -> Oracle:
-        return oracle.with_noise(gaussian_noise(self._sigma, batch, self.d, site))
+    def _added_to(self, oracle: Oracle, batch: Batch, hardware: Hardware) -> Oracle:
+        return oracle.with_noise(gaussian_noise(self._sigma, batch, self.d, hardware))
 
     def content(self) -> list[object]:
         return [*self._inner.content(), "Gaussian noise", self._known_sigma]
@@ -135,7 +136,7 @@ class WithNoiseFunction(WithNoise):
         super().__init__(inner, "a noise function")
         self._noise, self.suspect = NoiseFunction(noise), "your noise function"
 
-    def _added_to(self, oracle: Oracle, batch: Batch, site: Site) -> Oracle:
+    def _added_to(self, oracle: Oracle, batch: Batch, hardware: Hardware) -> Oracle:
         return oracle.with_noise(self._noise)
 
     def content(self) -> list[object]:

@@ -43,7 +43,7 @@ class Running(NamedTuple):
     devices: Sequence[jax.Device] | None = None
     spread: str = "seeds"
     checkpoint_every: float = EVERY_SECONDS
-    tuned: bool = True
+    fast_path: bool = True
 
 
 def execute(tasks: Sequence[Task], seeds: np.ndarray, key: jax.Array, how: Running) -> Results:
@@ -52,7 +52,7 @@ def execute(tasks: Sequence[Task], seeds: np.ndarray, key: jax.Array, how: Runni
     problems = dict.fromkeys(task.plan.problem for task in tasks)
     extras = {problem: Extras.of(problem, how.x0) for problem in problems}
     job_of = partial(
-        Job, seeds=seeds, key=key, tuned=how.tuned, devices=how.devices, spread=how.spread
+        Job, seeds=seeds, key=key, fast_path=how.fast_path, devices=how.devices, spread=how.spread
     )
     jobs = [job_of([task.plan], extras=extras[task.plan.problem]) for task in tasks]
     everyone = Mesh(np.array(how.devices or jax.local_devices()), ("all",))

@@ -7,13 +7,14 @@ import jax
 import numpy as np
 
 from mgadsgd_jax import methods
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.host import cores
 from mgadsgd_jax.base.units import COUNTED
 from mgadsgd_jax.core.plan import Memo, Plan
 from mgadsgd_jax.driver import Trace
 from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.driver.resuming import agree, repeated
-from mgadsgd_jax.oracles import Meter, Site
+from mgadsgd_jax.oracles import Meter
 from mgadsgd_jax.results import checkpoints
 from mgadsgd_jax.results.manifest import Entry, short_digest
 from mgadsgd_jax.results.store import Store
@@ -151,7 +152,9 @@ def _gaps_are_true(job: Job, stored: Trace) -> bool:
         return True
     start = problem.x0 if job.extras.x0 is None else job.extras.x0.mean(0)
     points = np.vstack([start, stored.x[sound].mean(1)])
-    gaps = np.asarray(_gaps(problem.meter(Site(jax.default_backend(), 1, True, cores())), points))
+    gaps = np.asarray(
+        _gaps(problem.meter(Hardware(jax.default_backend(), 1, True, cores())), points)
+    )
     eps = float(np.finfo(gaps.dtype).eps)
     claimed = np.append(stored.gap[0, 0], stored.gap[sound, -1])
     true = np.isclose(claimed, gaps, eps**0.5, 100 * eps * gaps[0])

@@ -73,12 +73,12 @@ def test_directions_count_only_on_request(tmp_path):
         np.testing.assert_array_equal(network.matrix(), expected)
 
 
-@pytest.mark.parametrize("tuned", [True, False], ids=["sparse", "dense"])
-def test_mixers_apply_both_matrices_around_a_hub(tuned):
+@pytest.mark.parametrize("fast_path", [True, False], ids=["sparse", "dense"])
+def test_mixers_apply_both_matrices_around_a_hub(fast_path):
     n, rng = 300, np.random.default_rng(0)
     arcs = [(j, (j + 1) % n) for j in range(n)] + [(j, 0) for j in range(5, 60)] + [(7, 100)]
-    mixer = mixer_for(mg.networks.from_graph(nx.DiGraph(arcs), directed=True), tuned=tuned)
-    assert isinstance(mixer.push, ListMixer) == tuned
+    mixer = mixer_for(mg.networks.from_graph(nx.DiGraph(arcs), directed=True), fast_path=fast_path)
+    assert isinstance(mixer.push, ListMixer) == fast_path
     (columns, rows), (U, V) = plain.weights(n, arcs), rng.normal(size=(2, n, 3))
     ours = jax.jit(lambda mixer: (*mixer.pull_and_push(U, V), mixer(V)))(mixer)
     np.testing.assert_allclose(ours, [U - rows @ U, V - columns @ V, columns @ V], atol=1e-13)

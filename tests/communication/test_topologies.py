@@ -113,7 +113,7 @@ def test_a_round_of_equitopo_shrinks_the_expected_squared_disagreement():
 @pytest.mark.parametrize("spec", ["one-peer-exponential:7", "equitopo:7"])
 def test_reading_one_peer_equals_weighing_every_arc(spec):
     """Nodes on several devices take the second way."""
-    mixers = [mixer_for(mg.networks.get(spec), tuned=tuned) for tuned in (True, False)]
+    mixers = [mixer_for(mg.networks.get(spec), fast_path=fast_path) for fast_path in (True, False)]
     key = np.array([1, 2], np.uint32)
     both = jax.jit(lambda r: [mixer.at(key, r)(np.eye(7), offset=1) for mixer in mixers])
     assert type(mixers[0]) is not type(mixers[1])

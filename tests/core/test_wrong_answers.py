@@ -6,7 +6,7 @@ import optax
 import pytest
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.oracles import Site
+from mgadsgd_jax.base.hardware import Hardware
 from tests import samples
 
 
@@ -62,4 +62,4 @@ def test_a_model_that_blows_up_is_not_ok():
 def test_an_oracle_does_not_solve_for_the_optimum(monkeypatch):
     problem = mg.problems.logistic(*samples.table(), 6, 0.1)
     monkeypatch.delattr("mgadsgd_jax.problems.optimum.Objective.minimiser")
-    assert problem.oracle("full", Site())(jnp.zeros((6, 4))).shape == (6, 4)
+    assert problem.oracle("full", Hardware())(jnp.zeros((6, 4))).shape == (6, 4)

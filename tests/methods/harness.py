@@ -10,12 +10,13 @@ import numpy as np
 from scipy.special import expit, softmax
 
 import mgadsgd_jax as mg
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.keys import below, fold_in
 from mgadsgd_jax.base.pytrees import static
 from mgadsgd_jax.core import Plan
 from mgadsgd_jax.core.algorithm import Keys
 from mgadsgd_jax.mixers.fixed import PlainMixer
-from mgadsgd_jax.oracles import Oracle, Site
+from mgadsgd_jax.oracles import Oracle
 from mgadsgd_jax.oracles.linear import LinearOracle
 from mgadsgd_jax.parts.budget import Budget
 from mgadsgd_jax.parts.coin import Coin
@@ -87,8 +88,8 @@ class RowWorld(World):
         return np.array([self.terms(i, x)[rows[i]].mean(0) for i, x in enumerate(X)]) + self.mu * X
 
     def oracle(self, batch, counts):
-        oracle = self.problem.oracle(batch, Site())
-        return CountingRows(oracle.model, oracle.site, self, counts, batch=batch)
+        oracle = self.problem.oracle(batch, Hardware())
+        return CountingRows(oracle.model, oracle.hardware, self, counts, batch=batch)
 
 
 class Rounding(mg.compressors.Compressor):
@@ -153,7 +154,7 @@ class CountingOracle(Oracle):
         return self.world.G(np.asarray(X), None if full else self.k, int(draw or 0))
 
     def solve(self, R, shift):
-        return self.world.problem.oracle("full", Site()).solve(R, shift)
+        return self.world.problem.oracle("full", Hardware()).solve(R, shift)
 
     def at(self, node_keys, k):
         return self.replace(k=k)
@@ -198,7 +199,7 @@ def walk(method, world, iterations):
     """X after each iteration, and the costs counted by then."""
     plan = plan_of(method, world.problem, world.network, iterations)
     counts, iterates, costs = Counter(), [], []
-    recursion, W, slots = plan.recursion, plan.network.matrix(), plan.mixer(Site()).by_neighbour
+    recursion, W, slots = plan.recursion, plan.network.matrix(), plan.mixer(Hardware()).by_neighbour
     mixer = CountingMixer(np.eye(len(W)) - W, counts, by_neighbour=slots)
     oracle, keys = world.oracle(recursion.batch, counts), keys_of_seed_0(len(W))
     oracle = oracle.replace(regulariser=world.regulariser)
@@ -261,7 +262,7 @@ def iterations_to_1e8(method, world, most):
     return trace.iterations[first], trace.rounds[first]
 
 
-EVERY_MEAN = {"metrics": {"mean": lambda x: x}, "records": 4001, "tuned": False}
+EVERY_MEAN = {"metrics": {"mean": lambda x: x}, "records": 4001, "fast_path": False}
 
 
 def error(world, X):

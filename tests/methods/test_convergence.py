@@ -57,7 +57,7 @@ def test_defaults_converge_on_heterogeneous_problems(name, graph):
     # The plain path has one program for every graph.
     rounds = 40_000 if name == "detag" else 20_000  # it spends R rounds on one plain gradient step
     gap = relative_gap(
-        name, reference_for(name).problem, mg.networks.get(graph), rounds=rounds, tuned=False
+        name, reference_for(name).problem, mg.networks.get(graph), rounds=rounds, fast_path=False
     )
     assert_converges(name, gap)
 
@@ -77,7 +77,7 @@ def test_the_driver_gives_the_iterates_of_the_bare_recursion(name):
     world, method = reference_for(name), exact(name)
     if name == "mgadsgd":  # the theorem's depth is too many rounds to take one at a time
         method = mg.methods.mgadsgd(batch="full", depth=5)
-    trace = mg.run(method, world.problem, world.network, iterations=20, tuned=False)
+    trace = mg.run(method, world.problem, world.network, iterations=20, fast_path=False)
     np.testing.assert_allclose(trace.x[0], walk(method, world, 20)[0][-1], atol=1e-10)
 
 

@@ -10,7 +10,7 @@ import mgadsgd_jax as mg
 from experiments import worst_case
 from experiments.figures.damped_rule import turned
 from experiments.instances import digits
-from mgadsgd_jax.parts.shallow_gossip import shallow_gossip
+from mgadsgd_jax.methods.ours.shallow_gossip import shallow_gossip
 from tests import samples
 from tests.methods.harness import World, lollipop, plan_of, walk
 from tests.methods.transcriptions.core import chebyshev

@@ -21,7 +21,7 @@ def on_a_complete_graph(world):
 
 
 def end_of(method, world):
-    options = {"iterations": 6000, "records": 21, "tuned": False}
+    options = {"iterations": 6000, "records": 21, "fast_path": False}
     return mg.run(method, world.problem, world.network, **options).x[0]
 
 
@@ -71,7 +71,7 @@ def test_w_itself_is_refused_where_it_has_negative_eigenvalues(name):
 @pytest.mark.parametrize("name", ["qg-dsgdm", "decentlam"])
 def test_momentum_stops_where_dsgd_does_at_the_same_step(name):
     end = end_of(mg.methods.get(name, stepsize=0.1 / L), reference())
-    options = {"iterations": 30_000, "records": 21, "tuned": False}
+    options = {"iterations": 30_000, "records": 21, "fast_path": False}
     plain = mg.run(
         mg.methods.dsgd(stepsize=0.1 / L), reference().problem, reference().network, **options
     )

@@ -9,9 +9,9 @@ import pytest
 from scipy import special
 
 import mgadsgd_jax as mg
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.methods.multi_gossip.mgadsgd import MGADSGD
 from mgadsgd_jax.mixers import Gossip, mixer_for
-from mgadsgd_jax.oracles import Site
 from tests import samples
 
 
@@ -33,9 +33,9 @@ def transcription(gradients, W, d, K, gamma, theta, R, mu):
     return X
 
 
-@pytest.mark.parametrize("tuned", [True, False])
+@pytest.mark.parametrize("fast_path", [True, False])
 @pytest.mark.parametrize("batch", [3, "full"])
-def test_iterates_match_numpy_on_the_same_minibatches(batch, tuned):
+def test_iterates_match_numpy_on_the_same_minibatches(batch, fast_path):
     problem, network = samples.logistic(), samples.ring()
     A, labels = samples.table()
 
@@ -54,7 +54,7 @@ def test_iterates_match_numpy_on_the_same_minibatches(batch, tuned):
         return np.array(G)
 
     method = mg.methods.mgadsgd(stepsize=0.3, momentum=0.1, depth=3, batch=batch)
-    trace = mg.run(method, problem, network, iterations=20, seeds=2, key=7, tuned=tuned)
+    trace = mg.run(method, problem, network, iterations=20, seeds=2, key=7, fast_path=fast_path)
     X = transcription(gradients, network.matrix(), 4, 20, 0.3, 0.1, 3, 0.1)
     np.testing.assert_allclose(trace.x[1], X, atol=1e-12, rtol=0)
     assert trace.gap[1, -1] == pytest.approx(problem.value(X.mean(0)) - problem.f_star)
@@ -66,7 +66,7 @@ def test_iterates_match_numpy_on_the_same_minibatches(batch, tuned):
 def test_the_mean_iterates_keep_their_identity():
     network, problem = samples.ring(), samples.quadratic()
     recursion = MGADSGD(0.2, 0.1, problem.mu, Gossip.fast(network, 2))
-    oracle, mixer = problem.oracle("full", Site()), mixer_for(network)
+    oracle, mixer = problem.oracle("full", Hardware()), mixer_for(network)
     state = recursion.init(np.zeros((6, 4)), oracle, mixer)
     step = jax.jit(lambda state, k: recursion.step(state, k, oracle, mixer))
     for k in range(5):

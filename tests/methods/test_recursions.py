@@ -12,6 +12,7 @@ import optax
 import pytest
 
 import mgadsgd_jax as mg
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.pytrees import Vector
 from mgadsgd_jax.driver import compiling, loop, placement
 from mgadsgd_jax.driver.api import as_key
@@ -19,7 +20,7 @@ from mgadsgd_jax.driver.job import Job
 from mgadsgd_jax.driver.known import Known
 from mgadsgd_jax.mixers import fold_all
 from mgadsgd_jax.mixers.fixed import DenseMixer
-from mgadsgd_jax.oracles import Oracle, Site
+from mgadsgd_jax.oracles import Oracle
 from mgadsgd_jax.oracles.linear import LinearOracle
 from tests import samples
 from tests.methods.harness import lollipop, plan_of, unequal_shards, walk
@@ -145,8 +146,8 @@ def test_pytrees_under_jit_and_vmap_give_the_same_iterates(name, dtype):
 
     with jax.enable_x64(dtype == "float64"):
         plan = plan_of(method, world.problem, world.network, 4)
-        recursion, mixer = plan.recursion, plan.mixer(Site())
-        oracle = TreeOracle(world.problem.oracle("full", Site()), batch="full")
+        recursion, mixer = plan.recursion, plan.mixer(Hardware())
+        oracle = TreeOracle(world.problem.oracle("full", Hardware()), batch="full")
         starts = np.stack([world.start, -world.start])
         both = jax.jit(jax.vmap(run, (None, None, None, 0)))
         X, other = np.asarray(both(fold_all(mixer, recursion), oracle, mixer, starts))

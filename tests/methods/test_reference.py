@@ -65,7 +65,7 @@ def test_d_masg_has_the_known_stages_and_errors():
     recursion = plan_of(mg.methods.d_masg(), world.problem, world.network, 3203).recursion
     assert np.flatnonzero(recursion.stage(np.arange(3204))[1]).tolist() == [823, 1163, 1843, 3203]
     trace = mg.run(
-        mg.methods.d_masg(), world.problem, world.network, rounds=3203, records=21, tuned=False
+        mg.methods.d_masg(), world.problem, world.network, rounds=3203, records=21, fast_path=False
     )
     assert error(world, trace.x[0]) == pytest.approx(0.0141, abs=5e-5)
 

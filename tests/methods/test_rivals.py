@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mgadsgd_jax as mg
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.core import Plan
 from mgadsgd_jax.methods.primal_dual.apm_c import APMC, PARTS
 from mgadsgd_jax.mixers import mixer_for
-from mgadsgd_jax.oracles import Site
 from mgadsgd_jax.parts.budget import Budget
 from tests import samples
 from tests.methods.harness import plan_of, reference
@@ -127,7 +127,7 @@ def test_self_weights_are_the_diagonal(graph):
 def test_the_exact_local_solve_inverts_the_shifted_hessian(seed):
     problem, rng = samples.quadratic(), np.random.default_rng(seed)
     R, shifts = rng.normal(size=problem.b.shape), rng.uniform(0, 3, problem.n)
-    X = np.asarray(problem.oracle("full", Site()).solve(R, shifts))
+    X = np.asarray(problem.oracle("full", Hardware()).solve(R, shifts))
     back = np.einsum("nij,nj->ni", problem.A, X) + shifts[:, None] * X
     np.testing.assert_allclose(back, R, atol=1e-12)
 

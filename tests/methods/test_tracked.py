@@ -9,7 +9,7 @@ from numpy.polynomial.chebyshev import Chebyshev
 
 import mgadsgd_jax as mg
 from mgadsgd_jax.base.pytrees import Vector
-from mgadsgd_jax.methods.multi_gossip.tracked import Tracked, default_gossip
+from mgadsgd_jax.methods.ours.tracked import Tracked, default_gossip
 from mgadsgd_jax.mixers import mixer_for
 
 RING = mg.networks.ring(12)

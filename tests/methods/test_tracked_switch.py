@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.methods.multi_gossip.tracked import Tracked, default_gossip
+from mgadsgd_jax.methods.ours.switch import Switch
+from mgadsgd_jax.methods.ours.tracked import Tracked, default_gossip
 from mgadsgd_jax.mixers import mixer_for
-from mgadsgd_jax.parts.switch import Switch
 
 RING = mg.networks.ring(12)
 tracked = mg.methods.tracked

@@ -115,7 +115,7 @@ def test_a_method_names_exactly_the_options_that_it_needs(name, noisy):
 )
 def test_it_then_converges_on_least_squares_of_low_rank(name, noisy):
     problem, method = least_squares(), completed(name, least_squares(), noisy)
-    trace = mg.run(method, problem, samples.ring(), rounds=20_000, records=2, tuned=False)
+    trace = mg.run(method, problem, samples.ring(), rounds=20_000, records=2, fast_path=False)
     excess = [np.mean((A @ x - Y) ** 2) for x in (0 * A[0], trace.x[0].mean(0))]
     excess -= np.mean((A @ np.linalg.lstsq(A, Y)[0] - Y) ** 2)
     unbiased = TABLE[name].linear and not noisy
@@ -127,7 +127,7 @@ def test_it_then_converges_on_least_squares_of_low_rank(name, noisy):
 def test_and_on_a_loss_that_is_not_convex_with_an_unknown_optimum(name):
     problem = not_convex()
     method = completed(name, problem, noisy=True)
-    trace = mg.run(method, problem, samples.ring(), rounds=20_000, records=2, tuned=False)
+    trace = mg.run(method, problem, samples.ring(), rounds=20_000, records=2, fast_path=False)
     end = trace.x[0].mean(0)
     nearest = minimize(lambda x: float(wavy_loss(x, (A, Y))), end).fun
     assert wavy_loss(end, (A, Y)) - nearest < 0.05 * (wavy_loss(problem.x0, (A, Y)) - nearest)
@@ -142,7 +142,7 @@ def test_a_plain_lasso(name, batch, share):
 
     least = value(Lasso(0.01, fit_intercept=False, tol=1e-12, max_iter=10**6).fit(A, Y).coef_)
     method = mg.methods.get(name, batch=batch)
-    trace = mg.run(method, least_squares(0.01), samples.ring(), iterations=3000, tuned=False)
+    trace = mg.run(method, least_squares(0.01), samples.ring(), iterations=3000, fast_path=False)
     assert value(trace.x[0].mean(0)) - least < share * (value(0 * A[0]) - least)
 
 

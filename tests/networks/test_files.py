@@ -67,7 +67,7 @@ EDGE_LISTS = {
     "weights and times": lines("{} {} 1 1700000000") + "1 2 1 1700000001\n",
     "header": "left,right\n" + lines("{},{}"),
     "title": "My network\n\nsource,target\n" + lines("{},{}"),
-    "columns by name": "Id,Site,Source\n" + lines("{i},{},{}"),
+    "columns by name": "Id,Hardware,Source\n" + lines("{i},{},{}"),
     "pandas index": pd.DataFrame(PAIRS).to_csv(),
     "R row numbers": '"from" "to"\n' + lines('"{i}" {} {}'),
     "R without names": '"V1","V2"\n' + lines("{},{}"),

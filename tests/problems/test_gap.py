@@ -10,7 +10,7 @@ from scipy import special
 from sklearn import datasets
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.oracles import Site
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.oracles.linear import LinearMeter, LinearModel
 from mgadsgd_jax.oracles.losses import Logistic, Softmax
 from mgadsgd_jax.oracles.matrices import in_blocks
@@ -24,7 +24,7 @@ either_path = pytest.mark.parametrize("kernel", [True, False])
 
 
 def gap_at_the_start(problem, kernel):
-    meter = problem.meter(Site(cores=2 * kernel))
+    meter = problem.meter(Hardware(cores=2 * kernel))
     return float(jax.jit(lambda meter, x: meter(x))(meter, problem.x0)["gap"])
 
 

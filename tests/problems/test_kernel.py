@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import mgadsgd_jax as mg
+from mgadsgd_jax import kernel
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.compressors.native import NativeTopK
-from mgadsgd_jax.oracles import Site, native
 from mgadsgd_jax.oracles.linear import LinearMeter, LinearModel, LinearOracle
 from mgadsgd_jax.oracles.losses import Logistic, Ridge, Softmax
 from mgadsgd_jax.oracles.matrices import SparseBlocks, in_blocks
@@ -23,13 +24,13 @@ from mgadsgd_jax.oracles.shards import Shards
 from tests import samples
 
 LOSSES = {"ridge": Ridge(), "logistic": Logistic(), "softmax": Softmax()}
-HERE = Site(cores=2)
+HERE = Hardware(cores=2)
 
 
 @pytest.fixture(scope="module", autouse=True)
 def _built():
     """With MGADSGD_KERNEL=on, as in CI, a kernel that did not build is an error."""
-    if reason := native.why_not():
+    if reason := kernel.why_not():
         pytest.skip(reason)
 
 
@@ -62,7 +63,7 @@ def assert_agree(model, d, batch, lanes, scale, tolerance=1e-12):
     fields = model, X[0, 0] / 2, model.loss.anchor(3 * rng.normal(size=model.labels.shape))
     kinds = (
         (NativeOracle(model, HERE, by_length(model), batch=batch), NativeMeter(*fields, 2)),
-        (LinearOracle(model, Site(), batch=batch), LinearMeter(*fields)),
+        (LinearOracle(model, Hardware(), batch=batch), LinearMeter(*fields)),
     )
     fused, plain = (gradients_and_gaps(*kind, X, keys.astype(np.uint32)) for kind in kinds)
     for found, expected in zip(fused, plain, strict=True):
@@ -121,7 +122,7 @@ def test_they_agree_on_sagas_table_which_lanes_may_share(loss, storage, batch):
         return *jax.vmap(at_each_point, (None, 0))(X, keys), table
 
     fused = renewed(NativeOracle(model, HERE, batch=batch), table)
-    plain = renewed(LinearOracle(model, Site(), batch=batch), table)
+    plain = renewed(LinearOracle(model, Hardware(), batch=batch), table)
     for found, expected in zip(fused, plain, strict=True):
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-12)
 
@@ -215,15 +216,17 @@ def test_a_failure_in_a_worker_thread_is_an_error_of_the_call():
     """Each node's task asks for 1 GB, which is 64 numbers a class, and the process has less."""
     script = """
 import resource, jax, numpy as np, psutil
-from mgadsgd_jax.oracles import Site, linear, losses, matrices, native, shards
+from mgadsgd_jax import kernel
+from mgadsgd_jax.base.hardware import Hardware
+from mgadsgd_jax.oracles import linear, losses, matrices, shards
 from mgadsgd_jax.oracles.native.linear import NativeOracle
-assert not native.why_not()
+assert not kernel.why_not()
 layout, order = shards.Shards.lay_out(np.arange(2)[:, None])
 features = matrices.in_blocks(np.ones((2, 1)), order, np.float32)
 
 def call(classes):
     model = linear.LinearModel(features, np.zeros((2, 1, classes)), layout, 1.0, losses.Softmax())
-    given = jax.device_put((NativeOracle(model, Site(cores=2), batch=1), np.ones((2, classes))))
+    given = jax.device_put((NativeOracle(model, Hardware(cores=2), batch=1), np.ones((2, classes))))
     arguments = *given, np.zeros((2, 2), np.uint32)
     compiled = jax.jit(NativeOracle.sampled).lower(*arguments).compile()
     return lambda: compiled(*arguments).block_until_ready()

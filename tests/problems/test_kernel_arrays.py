@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from scipy.special import erfinv
 
 import mgadsgd_jax as mg
+from mgadsgd_jax import kernel
 from mgadsgd_jax.base import keys
+from mgadsgd_jax.kernel.dispatch import call
 from mgadsgd_jax.mixers import mixer_for
 from mgadsgd_jax.mixers.native import NativeMixer, on_the_kernel
-from mgadsgd_jax.oracles import native
 from mgadsgd_jax.oracles.native.autodiff import _copied
-from mgadsgd_jax.oracles.native.dispatch import call
 from mgadsgd_jax.oracles.native.draws import _folded
 
 SIZES = st.sampled_from([1, 2, 3, 4, 7, 8, 10, 33, 257])
@@ -22,7 +22,7 @@ PRECISIONS = st.sampled_from([np.float32, np.float64])
 
 @pytest.fixture(scope="module", autouse=True)
 def _built():
-    if reason := native.why_not():
+    if reason := kernel.why_not():
         pytest.skip(reason)
 
 
@@ -108,7 +108,9 @@ def test_a_run_on_the_kernel_follows_the_plain_path(loss):
     mixer = mg.build(mg.methods.dsgt(), problem, network, rounds=9).mixer
     assert isinstance(getattr(mixer, "numbered", mixer), NativeMixer)
     fast, plain = (
-        mg.run(mg.methods.dsgt(), problem, network, rounds=9, seeds=3, records=2, tuned=tuned).x
-        for tuned in (True, False)
+        mg.run(
+            mg.methods.dsgt(), problem, network, rounds=9, seeds=3, records=2, fast_path=fast_path
+        ).x
+        for fast_path in (True, False)
     )
     np.testing.assert_allclose(fast, plain, atol=1e-13)

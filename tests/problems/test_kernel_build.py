@@ -12,7 +12,7 @@ import pytest
 
 import mgadsgd_jax as mg
 from mgadsgd_jax.base import notices
-from mgadsgd_jax.oracles.native import library
+from mgadsgd_jax.kernel import library
 from tests import samples
 
 pytestmark = pytest.mark.skipif(

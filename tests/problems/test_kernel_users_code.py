@@ -9,8 +9,8 @@ import pytest
 from scipy import special
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.oracles import native
-from mgadsgd_jax.oracles.native.users_code import with_the_kernel
+from mgadsgd_jax import kernel
+from mgadsgd_jax.kernel.users_code import with_the_kernel
 from tests import samples
 from tests.methods.table import exhaustive_unless
 
@@ -19,7 +19,7 @@ EDGES = [0.0, 1.0, -1.0, 1e-300, 709.0, -700.0, 1e308, np.inf, -np.inf, np.nan, 
 
 @pytest.fixture(autouse=True)
 def _kernel():
-    if reason := native.why_not():
+    if reason := kernel.why_not():
         pytest.skip(reason)
 
 
@@ -95,9 +95,9 @@ def test_a_run_and_its_derivative_are_those_of_the_plain_path():
 
     problem = mg.problems.from_function(f, np.zeros(20), samples.NODES)
 
-    def loss(stepsize, tuned):
+    def loss(stepsize, fast_path):
         method = mg.methods.dsgd(stepsize=stepsize, batch=2)
-        algorithm = mg.build(method, problem, samples.lossy(), rounds=9, tuned=tuned)
+        algorithm = mg.build(method, problem, samples.lossy(), rounds=9, fast_path=fast_path)
         return mg.simulate(algorithm, 0, records=2)[0]["loss"][-1]
 
     for of in (loss, jax.grad(loss)):

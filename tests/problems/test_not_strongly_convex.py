@@ -180,7 +180,7 @@ def test_methods_reach_a_stationary_point_on_every_path(name):
     method = mg.methods.get(name, stepsize=0.03, batch="full" if l1 else 4)
     traces = [
         mg.run(method, problem, RING, iterations=30_000, records=7, **how)
-        for how in ({}, {"tuned": False}, {"spread": "nodes"})
+        for how in ({}, {"fast_path": False}, {"spread": "nodes"})
     ]
     for trace in traces:
         assert trace.metrics["gradient_norm"][0, -1] < 1e-8

@@ -5,8 +5,8 @@ import pytest
 from scipy import sparse, special
 
 import mgadsgd_jax as mg
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.driver.compiling import seed_keys
-from mgadsgd_jax.oracles import Site
 from tests import samples
 
 DRAWS = 4000
@@ -23,7 +23,7 @@ def noise(problem, batch, X):
 
         return jax.vmap(of_seed)(keys) - oracle.exact(X)[None, None]
 
-    return np.asarray(draw(problem.oracle(batch, Site()), keys))
+    return np.asarray(draw(problem.oracle(batch, Hardware()), keys))
 
 
 def sample_gradients(problem, X):
@@ -40,7 +40,7 @@ X = np.random.default_rng(1).normal(size=(samples.NODES, 4))
 def test_full_gradients_weigh_unequal_shards():
     problem = mg.problems.logistic(*samples.table(), samples.NODES, 0.1, "dirichlet:0.3")
     expected = [each.mean(0) for each in sample_gradients(problem, X)]
-    np.testing.assert_allclose(problem.oracle("full", Site())(X), expected, atol=1e-14)
+    np.testing.assert_allclose(problem.oracle("full", Hardware())(X), expected, atol=1e-14)
 
 
 @pytest.mark.parametrize("batch", [1, 4, 32])
@@ -71,7 +71,7 @@ def test_every_tuned_kernel_equals_autodiff_on_dense_data(storage, loss, classes
     X = np.random.default_rng(0).normal(size=(6, plain.d))
     keys = seed_keys(jax.random.key(0), np.arange(1), 6).nodes[0]
     gradients = jax.jit(lambda oracle: oracle.at(keys, 3)(X))
-    expected = gradients(plain.oracle(batch, Site(tuned=False)))
+    expected = gradients(plain.oracle(batch, Hardware(fast_path=False)))
     np.testing.assert_allclose(
-        gradients(tuned.oracle(batch, Site("cpu", lanes))), expected, atol=1e-13
+        gradients(tuned.oracle(batch, Hardware("cpu", lanes))), expected, atol=1e-13
     )

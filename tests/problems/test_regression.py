@@ -4,7 +4,7 @@ from scipy import optimize, sparse, special
 from sklearn.linear_model import LogisticRegression, Ridge
 
 import mgadsgd_jax as mg
-from mgadsgd_jax.oracles import Site
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.problems import optimum
 from tests.samples import table
 
@@ -56,9 +56,11 @@ def test_the_gap_is_right_far_away_and_below_the_rounding_of_f(loss, classes):
     direction = np.random.default_rng(0).normal(size=problem.d)
     for distance in (0.1, 10, 1e4):
         x = problem.x_star + distance * direction
-        assert problem.meter(Site())(x)["gap"] == pytest.approx(problem.value(x) - problem.f_star)
+        assert problem.meter(Hardware())(x)["gap"] == pytest.approx(
+            problem.value(x) - problem.f_star
+        )
     curvature = direction @ problem._objective.hessian(problem._minimiser) @ direction
-    gap = problem.meter(Site())(problem.x_star + 1e-9 * direction)["gap"]
+    gap = problem.meter(Hardware())(problem.x_star + 1e-9 * direction)["gap"]
     assert gap == pytest.approx(1e-18 * curvature / 2, rel=1e-4, abs=0)
 
 

@@ -9,9 +9,9 @@ import pytest
 import scipy.sparse
 
 import mgadsgd_jax as mg
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.keys import fold_in
 from mgadsgd_jax.base.pytrees import unwrap, wrap
-from mgadsgd_jax.oracles import Site
 from mgadsgd_jax.problems import with_noise
 
 N, RING = 4, mg.networks.ring(4)
@@ -56,7 +56,10 @@ KINDS = {
 def gradients(problem, batch, draws=1, cores=2):
     """At the start, flat: draws × nodes × d."""
     X = wrap(jax.tree.map(lambda x: jnp.broadcast_to(x, (N, *x.shape)), problem.x0))
-    oracle, keys = problem.oracle(batch, Site(cores=cores)), fold_in(np.uint32([[0, 7]]), range(N))
+    oracle, keys = (
+        problem.oracle(batch, Hardware(cores=cores)),
+        fold_in(np.uint32([[0, 7]]), range(N)),
+    )
     G = jax.jit(jax.vmap(lambda k: unwrap(oracle.at(keys, k)(X))))(jnp.arange(draws))
     assert jax.tree.map(lambda g: g.dtype, G) == jax.tree.map(lambda x: x.dtype, problem.x0)
     return np.concatenate([np.reshape(g, (draws, N, -1)) for g in jax.tree.leaves(G)], -1)
@@ -133,7 +136,7 @@ def test_every_kind_runs_alike_on_every_path(kind):
 
     expected, close = curve(noisy), {"rtol": 1e-5 if kind in ("pytree", "state") else 1e-9}
     assert not np.allclose(expected, curve(clean), rtol=1e-3)
-    np.testing.assert_allclose(curve(noisy, tuned=False), expected, **close)
+    np.testing.assert_allclose(curve(noisy, fast_path=False), expected, **close)
     if kind != "function":
         np.testing.assert_allclose(curve(noisy, spread="nodes"), expected, **close)
 

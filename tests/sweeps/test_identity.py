@@ -148,10 +148,10 @@ class Distance(mg.problems.Meter):
 class Meeting(mg.problems.Problem):
     n, x0, noisy = 3, np.zeros(2), False
 
-    def oracle(self, batch, site):
+    def oracle(self, batch, hardware):
         return Pull(A[:3] + pick("an oracle's data", 1.0, 2.0), batch="full")
 
-    def meter(self, site):
+    def meter(self, hardware):
         return Distance()
 
 

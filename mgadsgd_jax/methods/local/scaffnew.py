@@ -104,6 +104,6 @@ def scaffnew(
     if stepsize is None:
         stepsize = careful_step(context, batch, 1 / context.L)
     if probability is None:
-        gap = share * (1 - context.network.lambda_2)
-        probability = min(1.0, (gap * context.kappa_or_usual) ** -0.5)
+        eigengap = share * (1 - context.network.lambda_2)
+        probability = min(1.0, (eigengap * context.kappa_or_usual) ** -0.5)
     return Scaffnew(stepsize, probability, Coin.of(probability, coin), share, batch=batch)

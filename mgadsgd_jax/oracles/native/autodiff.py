@@ -7,11 +7,11 @@ import numpy as np
 
 from mgadsgd_jax.base.pytrees import entries, take
 from mgadsgd_jax.base.types import Array, PyTree
+from mgadsgd_jax.kernel.dispatch import call, either
+from mgadsgd_jax.kernel.users_code import with_the_kernel
 from mgadsgd_jax.oracles.autodiff import AutodiffOracle
 from mgadsgd_jax.oracles.function import ExactFunctionOracle, FunctionMeter, FunctionOracle
-from mgadsgd_jax.oracles.native.dispatch import call, either
 from mgadsgd_jax.oracles.native.draws import NativeKeys
-from mgadsgd_jax.oracles.native.users_code import with_the_kernel
 from mgadsgd_jax.oracles.training import TrainingOracle
 
 CACHED_ENTRIES = 2**15

@@ -7,11 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from mgadsgd_jax.base import keys as plain
+from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.pytrees import static
 from mgadsgd_jax.base.types import Array, Real, Whole
-from mgadsgd_jax.oracles.base import Batch, Oracle, Site
+from mgadsgd_jax.kernel.dispatch import call, either
+from mgadsgd_jax.oracles.base import Batch, Oracle
 from mgadsgd_jax.oracles.native import serves
-from mgadsgd_jax.oracles.native.dispatch import call, either
 from mgadsgd_jax.oracles.noise import Gaussian
 
 
@@ -33,10 +34,10 @@ class NativeGaussian(Gaussian):
         return either(_standard, Gaussian.standard)(self, keys)
 
 
-def gaussian_noise(sigma: Real, batch: Batch, d: int, site: Site) -> Gaussian:
+def gaussian_noise(sigma: Real, batch: Batch, d: int, hardware: Hardware) -> Gaussian:
     """That of a batch; for "full", that of one sample."""
     fields = sigma, 1 if batch == "full" else batch, d
-    return NativeGaussian(*fields, site.cores) if serves(site) else Gaussian(*fields)
+    return NativeGaussian(*fields, hardware.cores) if serves(hardware) else Gaussian(*fields)
 
 
 def _standard(noise: NativeGaussian, keys: jax.Array) -> jax.Array:

@@ -9,9 +9,9 @@ import numpy as np
 
 from mgadsgd_jax.base.pytrees import static
 from mgadsgd_jax.base.types import Array, PyTree, Real
+from mgadsgd_jax.kernel.dispatch import call, either
 from mgadsgd_jax.oracles.linear import LinearMeter, LinearModel, LinearOracle
 from mgadsgd_jax.oracles.matrices import DenseBlocks
-from mgadsgd_jax.oracles.native.dispatch import call, either
 from mgadsgd_jax.oracles.native.draws import NativeKeys
 
 LOSSES = ("ridge", "logistic", "softmax")  # in the order of losses.h
@@ -60,13 +60,13 @@ def _sampled(oracle: NativeOracle, X: jax.Array, keys: jax.Array) -> jax.Array:
 
 def _gradients(oracle: NativeOracle, X: jax.Array, keys: Array, batch: int) -> jax.Array:
     operands = _at_the_nodes(oracle, oracle.model.l2, keys, X)
-    attributes = _attributes(oracle.model, oracle.site.cores, batch=batch)
+    attributes = _attributes(oracle.model, oracle.hardware.cores, batch=batch)
     G = call("gradients", operands[-1].shape, X.dtype, *operands, **attributes)
     return oracle.model.with_nonconvex(G.reshape(X.shape), X)
 
 
 def _renewed(oracle: NativeOracle, X: jax.Array, table: jax.Array) -> tuple[jax.Array, jax.Array]:
-    attributes = _attributes(oracle.model, oracle.site.cores, batch=int(oracle.batch))
+    attributes = _attributes(oracle.model, oracle.hardware.cores, batch=int(oracle.batch))
 
     @jax.custom_batching.custom_vmap
     def in_place(*operands: jax.Array) -> Sequence[jax.Array]:

@@ -3,7 +3,7 @@
 import jax
 
 from mgadsgd_jax.base.pytrees import static
-from mgadsgd_jax.oracles.native.dispatch import call, either
+from mgadsgd_jax.kernel.dispatch import call, either
 from mgadsgd_jax.oracles.native.draws import NativeKeys
 from mgadsgd_jax.oracles.quadratic import QuadraticOracle
 

@@ -17,7 +17,7 @@ from mgadsgd_jax.networks.changing import Computed, Failures, Matchings, Period
 from mgadsgd_jax.networks.weighting import mixing_matrix
 from mgadsgd_jax.parts.defaults import chebyshev_contraction
 
-LEAST_GAP = 0.08  # less saves no rounds, and costs more gradients
+LEAST_EIGENGAP = 0.08  # less saves no rounds, and costs more gradients
 # Momentum carries a node away while it is cut off, so an iteration must outlast a typical wait
 # for a link. Simulations diverge below about 4 waits.
 WAITS = 8
@@ -28,10 +28,10 @@ SAMPLED_WAITS, MOST_SAMPLED_ROUNDS = 32, 2**16
 
 
 class Shallow(NamedTuple):
-    """With T the gossip, the nonzero eigenvalues of (I − T) / top lie between gap and 1."""
+    """With T the gossip, the nonzero eigenvalues of (I − T) / top lie between eigengap and 1."""
 
     gossip: Gossip
-    gap: Real
+    eigengap: Real
     top: Real
 
 
@@ -58,7 +58,7 @@ def shallow_gossip(network: Network, depth: Whole | None = None) -> Shallow:
 
 def _chebyshev(network: Network, depth: Whole | None) -> Shallow:
     if depth is None:
-        enough = (1 - LEAST_GAP) / (1 + LEAST_GAP)
+        enough = (1 - LEAST_EIGENGAP) / (1 + LEAST_EIGENGAP)
         depth = least_depth(lambda R: Gossip.chebyshev(network, R), network, enough)
     gossip = Gossip.chebyshev(network, depth)
     return _contracting(gossip, chebyshev_contraction(gossip))
@@ -70,7 +70,7 @@ def _random(network: Network, depth: Whole | None, up: float, wait: float) -> Sh
     overshoot = max(0.0, scale * (1 - network.lambda_min) - 1)
     beta = max(abs(1 - scale * up * (1 - end)) for end in (network.lambda_min, network.lambda_2))
     if depth is None:
-        depth = max(_powers_to_reach(beta, 1 - LEAST_GAP), _round_up(WAITS * wait))
+        depth = max(_powers_to_reach(beta, 1 - LEAST_EIGENGAP), _round_up(WAITS * wait))
     top = 1 + overshoot**depth
     return Shallow(Gossip(depth, scale=scale), (1 - beta**depth) / top, top)
 

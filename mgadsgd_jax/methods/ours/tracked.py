@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 
 from mgadsgd_jax.base.types import Real, Whole
+from mgadsgd_jax.methods.ours.corrected import Corrected, Gains
+from mgadsgd_jax.methods.ours.switch import Switch
 from mgadsgd_jax.mixers import Gossip
 from mgadsgd_jax.mixers.polynomials import least_depth
 from mgadsgd_jax.networks import Network
@@ -10,7 +12,6 @@ from mgadsgd_jax.oracles import Batch
 from mgadsgd_jax.parts import options
 from mgadsgd_jax.parts.averaging import Averaged
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.corrected import Corrected, Gains
 from mgadsgd_jax.parts.defaults import (
     accelerated_step,
     chebyshev_contraction,
@@ -20,7 +21,6 @@ from mgadsgd_jax.parts.defaults import (
 from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
-from mgadsgd_jax.parts.switch import Switch
 
 # In a flat direction the iteration is stable if P's other eigenvalues lie in (−1/7, 1/2).
 # These two move Chebyshev's [−ρ, ρ] into [−0.10, 0.41].

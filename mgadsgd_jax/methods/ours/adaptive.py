@@ -10,10 +10,10 @@ import numpy as np
 from mgadsgd_jax.base.pytrees import inner_products, scaled, squared_norms, static, widened
 from mgadsgd_jax.base.types import Real, Rows, Whole
 from mgadsgd_jax.base.units import NUMBER_BITS
+from mgadsgd_jax.methods.ours import corrected
+from mgadsgd_jax.methods.ours.corrected import Corrected
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Oracle
-from mgadsgd_jax.parts import corrected
-from mgadsgd_jax.parts.corrected import Corrected
 from mgadsgd_jax.parts.recursion import Cost, Wrapper
 from mgadsgd_jax.parts.schedules import at
 

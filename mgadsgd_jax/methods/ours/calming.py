@@ -8,9 +8,9 @@ import jax.numpy as jnp
 
 from mgadsgd_jax.base.pytrees import scaled, squared_norms
 from mgadsgd_jax.base.types import Rows
+from mgadsgd_jax.methods.ours.corrected import Corrected, State, weight_of_velocity
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Oracle
-from mgadsgd_jax.parts.corrected import Corrected, State, weight_of_velocity
 from mgadsgd_jax.parts.recursion import Wrapper
 from mgadsgd_jax.parts.schedules import at
 from mgadsgd_jax.problems import Problem

@@ -18,7 +18,7 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, jaxpr_as_fun
 from mgadsgd_jax.base import keys
 from mgadsgd_jax.base.programs import inner_programs
 from mgadsgd_jax.base.types import PyTree
-from mgadsgd_jax.oracles.native.dispatch import call, either
+from mgadsgd_jax.kernel.dispatch import call, either
 
 FUNCTIONS = {"exp": lax.exp, "log1p": lax.log1p, "erf_inv": lax.erf_inv}  # in the kernel's order
 LEAST_SIZE = 64  # of an array; for fewer numbers, a call of its own costs more than it saves

@@ -9,34 +9,34 @@ import numpy as np
 from mgadsgd_jax.base.errors import InputError, flag
 from mgadsgd_jax.base.pytrees import static
 from mgadsgd_jax.base.types import Real, Whole
+from mgadsgd_jax.methods.ours.adaptive import BLIND_STEP, Adaptive, epoch_for
+from mgadsgd_jax.methods.ours.calming import Calmed
+from mgadsgd_jax.methods.ours.corrected import Corrected, Gains, weight_of_velocity
+from mgadsgd_jax.methods.ours.shallow_gossip import LEAST_EIGENGAP, shallow_gossip
+from mgadsgd_jax.methods.ours.switch import Switch
 from mgadsgd_jax.networks.paths import diameter
 from mgadsgd_jax.oracles import Batch
 from mgadsgd_jax.parts import options
-from mgadsgd_jax.parts.adaptive import BLIND_STEP, Adaptive, epoch_for
 from mgadsgd_jax.parts.averaging import Averaged
-from mgadsgd_jax.parts.calming import Calmed
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.corrected import Corrected, Gains, weight_of_velocity
 from mgadsgd_jax.parts.defaults import noise_limit, positive_mu
 from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
-from mgadsgd_jax.parts.shallow_gossip import LEAST_GAP, shallow_gossip
-from mgadsgd_jax.parts.switch import Switch
 
 # Momentum builds up over the first iterations, which pays where μ is far below the true curvature.
 WARM_UP = 3
 
 
 class Damped(Corrected):
-    gap: Real
+    eigengap: Real
     top: Real
     warms_up: bool = static()
 
     def theta(self, k: Whole) -> Real:
         theta = super().theta(k)
         if self.momentum is None:
-            theta = _theta_for(theta, self.gap)
+            theta = _theta_for(theta, self.eigengap)
         return jnp.maximum(theta, WARM_UP / (k + float(WARM_UP))) if self.warms_up else theta
 
     def gains(self, k: Whole) -> Gains:
@@ -44,10 +44,15 @@ class Damped(Corrected):
         delta, omega, alpha = 1 - m / 2, 2 * m, jnp.minimum(2 * (1 - m), 1)
         return Gains(delta / self.top, omega / self.top, alpha / self.top)
 
+    def parameters(self) -> dict[str, Any]:
+        """Programs and stored results know the eigengap by a shorter name."""
+        report = super().parameters()
+        return {"gap" if name == "eigengap" else name: value for name, value in report.items()}
 
-def _theta_for(root: Real, gap: Real, xp: ModuleType = jnp) -> Real:
+
+def _theta_for(root: Real, eigengap: Real, xp: ModuleType = jnp) -> Real:
     """Nesterov's θ, the `root` √(μγ), or more where gossip is too weak to keep up with that."""
-    return xp.minimum(root / xp.minimum(3 * gap**0.5, 1), 1)
+    return xp.minimum(root / xp.minimum(3 * eigengap**0.5, 1), 1)
 
 
 @define(
@@ -55,8 +60,8 @@ def _theta_for(root: Real, gap: Real, xp: ModuleType = jnp) -> Real:
     title="Damped",
     source="ours, and unproved; it extends tracked and exact-diffusion",
     cost="R rounds, R vectors, B samples",
-    defaults=f"γ = 1/L, θ falls to about √(μγ), the least R whose gossip has a gap of "
-    f"{LEAST_GAP}; B = R; with noise, less momentum, then a falling step and an average",
+    defaults=f"γ = 1/L, θ falls to about √(μγ), the least R whose gossip has an eigengap of "
+    f"{LEAST_EIGENGAP}; B = R; with noise, less momentum, then a falling step and an average",
     checks={**options.THETAS, "adaptive": flag},
     aliases={"momentum": "theta"},
     search={"stepsize": "step", "theta": (0, 1), "depth": "count"},
@@ -84,7 +89,7 @@ def damped(
         C' = C + min(1, 2 − 2m) E / γ
 
     T is R rounds of Chebyshev gossip, or of plain gossip on a network that changes. The nonzero
-    eigenvalues of (I − T) / top lie between a number `gap` and 1. With m = 0 this is Exact
+    eigenvalues of (I − T) / top lie between a number `eigengap` and 1. With m = 0 this is Exact
     Diffusion on T.
 
     With noise and the default step, each node lowers its momentum and its step by how loud the
@@ -94,9 +99,9 @@ def damped(
         stepsize: γ, a number or a schedule, used as it is: there is then no rule for noise.
             Left out, it is 1/L, or less where a small batch would make ridge regression diverge.
         theta: θ, a number or a schedule, used as it is. Left out, it is 3/(k + 3) in
-            iteration k, until that reaches √(μγ) / min(1, 3 √gap).
+            iteration k, until that reaches √(μγ) / min(1, 3 √eigengap).
         momentum: another name for `theta`. Above 0.5 it gives a warning.
-        depth: R. Left out, it is the least with gap ≥ 0.08, and more where links stay down.
+        depth: R. Left out, it is the least with eigengap ≥ 0.08, and more where links stay down.
         batch: B, or "full" for exact gradients. Left out, it is R: one sample per round.
         average: as for any method. Left out, the average begins at the switch.
         adaptive: the nodes measure the curvature and restart the momentum as they go, so that L
@@ -156,5 +161,5 @@ def _final_theta(context: Context, plain: Damped) -> float:
     gamma = plain.stepsize
     assert isinstance(gamma, float)
     stable = gamma / (2 * context.network.n * noise_limit(context, plain.batch))
-    theta = _theta_for((positive_mu(context) * gamma) ** 0.5, plain.gap, np)
+    theta = _theta_for((positive_mu(context) * gamma) ** 0.5, plain.eigengap, np)
     return float(min(max(theta, stable), 1))

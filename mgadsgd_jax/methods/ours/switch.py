@@ -8,10 +8,10 @@ import jax.numpy as jnp
 
 from mgadsgd_jax.base.pytrees import per_node, squared_norms, static
 from mgadsgd_jax.base.types import PyTree, Rows
+from mgadsgd_jax.methods.ours.calming import Calmed
+from mgadsgd_jax.methods.ours.corrected import Corrected
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Oracle
-from mgadsgd_jax.parts.calming import Calmed
-from mgadsgd_jax.parts.corrected import Corrected
 from mgadsgd_jax.parts.recursion import Wrapper
 
 LEAST_WINDOW = 4  # iterations: a shorter sum is too erratic to compare

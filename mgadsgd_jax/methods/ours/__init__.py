@@ -1,0 +1,1 @@
+"""Our own two variants of MG-ADSGD, and the parts that only they use."""
