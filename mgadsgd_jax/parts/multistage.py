@@ -20,9 +20,7 @@ from mgadsgd_jax.parts.defaults import nesterov_momentum, positive_mu
 from mgadsgd_jax.parts.recursion import Cost
 from mgadsgd_jax.parts.schedules import Schedule, at, first_value, nonzero_at
 from mgadsgd_jax.parts.search import nesterov_start
-from mgadsgd_jax.parts.shift import (
-    Shifted,
-)
+from mgadsgd_jax.parts.shift import Shifted
 
 # From c = 1/(aμ) and NumPy or JAX: the first stage's length, and the later ones' unit.
 Lengths = Callable[[Real, ModuleType], tuple[Real, Real]]

@@ -13,11 +13,7 @@ from mgadsgd_jax.parts.options import below_one
 from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
-from mgadsgd_jax.parts.shift import (
-    SHIFTS,
-    check_shift,
-    share_of,
-)
+from mgadsgd_jax.parts.shift import SHIFTS, check_shift, share_of
 from mgadsgd_jax.parts.small_steps import too_small_with_momentum
 
 P = 7  # the least exponent that the theorem allows

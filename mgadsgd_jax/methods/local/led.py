@@ -15,12 +15,7 @@ from mgadsgd_jax.parts.local_steps import DEFAULT_LOCAL_STEPS, each_of, mean_gra
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
-from mgadsgd_jax.parts.shift import (
-    SHIFTS,
-    check_shift,
-    least_start,
-    share_of,
-)
+from mgadsgd_jax.parts.shift import SHIFTS, check_shift, least_start, share_of
 
 
 class State(NamedTuple):

@@ -18,12 +18,7 @@ from mgadsgd_jax.parts.defaults import careful_step
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
-from mgadsgd_jax.parts.shift import (
-    SHIFTS,
-    check_shift,
-    least_start,
-    share_of,
-)
+from mgadsgd_jax.parts.shift import SHIFTS, check_shift, least_start, share_of
 
 
 class State(NamedTuple):

@@ -17,14 +17,7 @@ from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at, nonzero_at
 from mgadsgd_jax.parts.search import nesterov_start
-from mgadsgd_jax.parts.shift import (
-    SHIFTS,
-    Shifted,
-    check_shift,
-    fast_gossip,
-    least_start,
-    share_of,
-)
+from mgadsgd_jax.parts.shift import SHIFTS, Shifted, check_shift, fast_gossip, least_start, share_of
 
 CONTRACTION = 0.1  # on a ring of 16 this takes 17 rounds; 10 converge and 7 diverge
 

@@ -16,14 +16,7 @@ from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
-from mgadsgd_jax.parts.shift import (
-    SHIFTS,
-    Shifted,
-    check_shift,
-    fast_gossip,
-    least_start,
-    share_of,
-)
+from mgadsgd_jax.parts.shift import SHIFTS, Shifted, check_shift, fast_gossip, least_start, share_of
 
 # The depth's growth is a whole number of these parts of a round, so that the count on the
 # host and the loop on the device agree in any precision. Its square fits in 32 bits.

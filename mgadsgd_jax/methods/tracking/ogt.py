@@ -18,13 +18,7 @@ from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
 from mgadsgd_jax.parts.search import root_of_kappa
-from mgadsgd_jax.parts.shift import (
-    Shifted,
-    check_shift,
-    loopless_flow,
-    loopless_weight,
-    share_of,
-)
+from mgadsgd_jax.parts.shift import Shifted, check_shift, loopless_flow, loopless_weight, share_of
 
 MOST_WEIGHT = 0.5  # of Z and of U in X, so that Y's is not negative
 

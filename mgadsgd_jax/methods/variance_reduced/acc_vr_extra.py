@@ -19,13 +19,7 @@ from mgadsgd_jax.parts.options import step_or_authors
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, at
-from mgadsgd_jax.parts.shift import (
-    SHIFTS,
-    Shifted,
-    check_shift,
-    least_start,
-    share_of,
-)
+from mgadsgd_jax.parts.shift import SHIFTS, Shifted, check_shift, least_start, share_of
 
 
 class State(NamedTuple):
