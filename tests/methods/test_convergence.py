@@ -64,7 +64,7 @@ def test_defaults_converge_on_heterogeneous_problems(name, graph):
 
 @all_but_some_are_exhaustive("mgadsgd", "damped", "msda", "dsgt")
 def test_defaults_converge_on_heart_scale(name, heart):
-    slow = is_for_finite_sums(name) or name == "detag"  # one row per round, or R rounds per step
+    slow = is_for_finite_sums(name) or name in ("detag", "dsmt")  # a row a round, or rounds a step
     rounds = 20_000 if slow else 6_000
     assert_converges(name, relative_gap(name, heart, mg.networks.ring(16), rounds=rounds))
 

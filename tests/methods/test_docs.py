@@ -7,7 +7,7 @@ import mgadsgd_jax as mg
 from tests.methods.table import every_method
 
 PAGE = Path(__file__).parents[2] / "docs" / "methods.md"
-SAID_ONCE = r"(, which with noise|; with noise it) falls as 2/\(μk\)"
+SAID_ONCE = r"(, which with noise|; with noise it) falls as 2/\(μk\)|; B = 1$"
 
 
 def table_row(name):
