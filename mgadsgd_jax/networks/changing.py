@@ -168,6 +168,16 @@ def in_turn(rounds: list[Any], kind: type[Network] = Network) -> Network:
     return _changing(mean, Period(frozen(table)), f"{count(len(rounds), 'graph')} in turn")
 
 
+def one_period(network: Network) -> np.ndarray | None:
+    """Rounds × edges, of a network whose weights repeat."""
+    match network.changes:
+        case Period(weights):
+            return weights
+        case Computed(repeats_after=int(rounds)) as function:
+            return np.array(list(itertools.islice(function.typical_rounds(network), rounds)))
+    return None
+
+
 def weights_on(edges: np.ndarray, W: Any) -> np.ndarray:
     """W's entry for each pair of a sender and a receiver."""
     return W[edges[:, 1], edges[:, 0]] if edges.size else np.zeros(0)

@@ -15,7 +15,7 @@ from mgadsgd_jax.base.types import Real, Rows, Whole
 from mgadsgd_jax.mixers import Gossip
 from mgadsgd_jax.mixers.polynomials import best_eta
 from mgadsgd_jax.networks import Network
-from mgadsgd_jax.networks.changing import Failures, Matchings, Period
+from mgadsgd_jax.networks.changing import Failures, Matchings, one_period
 from mgadsgd_jax.networks.weighting import mixing_matrix
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.recursion import Recursion
@@ -69,10 +69,10 @@ def widest_round(network: Network) -> float:
             return 1 - network.lambda_min
         case Matchings():
             return 1.0
-        case Period(weights):
-            graph = Graph(network.n, network.edges)
-            return max(1 - Network(mixing_matrix(graph, row)).lambda_min for row in weights)
-    return 2.0
+    if (weights := one_period(network)) is None:
+        return 2.0
+    graph = Graph(network.n, network.edges)
+    return max(1 - Network(mixing_matrix(graph, row)).lambda_min for row in weights)
 
 
 def mean_gap(network: Network) -> float:

@@ -84,6 +84,9 @@ class WithNoise(Problem):
     def most_gain(self) -> float:
         return self._inner.most_gain()
 
+    def mean_smoothness(self) -> float:
+        return self._inner.mean_smoothness()
+
     def noise_growth(self) -> float:
         return self._inner.noise_growth()
 

@@ -159,7 +159,7 @@ def mgadsgd(
         raise InputError("eta belongs to FGA, which chebyshev replaces; set only one of them")
     if depth and accuracy:
         raise InputError("accuracy chooses the depth; set only one of them")
-    step_needs_mu = stepsize is None and not exact and problem.sigma2 != 0
+    step_needs_mu = stepsize is None and not exact and (problem.always_noisy or problem.sigma2 != 0)
     if momentum is None or not (depth or accuracy) or step_needs_mu:
         positive_mu(context)  # the theorem's θ, R and, with noise, γ follow from it
 

@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mgadsgd_jax.base.errors import InputError
 from mgadsgd_jax.base.graph import Graph
 from mgadsgd_jax.base.types import Real, Whole
 from mgadsgd_jax.mixers import Gossip
 from mgadsgd_jax.mixers.polynomials import least_depth, require_symmetric
 from mgadsgd_jax.networks import Network
-from mgadsgd_jax.networks.changing import Computed, Failures, Matchings, Period
+from mgadsgd_jax.networks.changing import Computed, Failures, Matchings, one_period
 from mgadsgd_jax.networks.weighting import mixing_matrix
 from mgadsgd_jax.parts.defaults import chebyshev_contraction
 
@@ -46,14 +45,10 @@ def shallow_gossip(network: Network, depth: Whole | None = None) -> Shallow:
             return _random(network, depth, up, wait=burst * (1 - up) / up)
         case Matchings():
             return _random(network, depth, up=1, wait=_wait_for_a_partner(network))
-        case Period(weights):
-            return _periodic(network, depth, weights)
-        case Computed(repeats_after=int(period)) as changes:
-            rounds = islice(changes.typical_rounds(network), period)
-            return _periodic(network, depth, np.array(list(rounds)))
-        case Computed() as changes:
-            return _sampled(network, depth, changes.typical_rounds(network))
-    raise InputError("damped knows no safe gossip for such changes; use another method")
+    if (weights := one_period(network)) is not None:
+        return _periodic(network, depth, weights)
+    assert isinstance(network.changes, Computed)
+    return _sampled(network, depth, network.changes.typical_rounds(network))
 
 
 def _chebyshev(network: Network, depth: Whole | None) -> Shallow:

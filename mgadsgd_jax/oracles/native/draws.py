@@ -10,9 +10,9 @@ from mgadsgd_jax.base import keys as plain
 from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.pytrees import static
 from mgadsgd_jax.base.types import Array, Real, Whole
+from mgadsgd_jax.kernel import serves
 from mgadsgd_jax.kernel.dispatch import call, either
 from mgadsgd_jax.oracles.base import Batch, Oracle
-from mgadsgd_jax.oracles.native import serves
 from mgadsgd_jax.oracles.noise import Gaussian
 
 
