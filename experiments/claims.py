@@ -77,7 +77,8 @@ def heterogeneity(table: pd.DataFrame) -> Numbers:
 
 def real_data_final(table: pd.DataFrame) -> Numbers:
     for row in table.itertuples():
-        yield f"{row.method} {row.graph.partition(':')[0]}", row.gap
+        unit = " by vectors" * (row.budget == "vectors")
+        yield f"{row.method} {row.graph.partition(':')[0]}{unit}", row.gap
 
 
 def simulated_time(table: pd.DataFrame) -> Numbers:

@@ -1,6 +1,8 @@
-"""Which method wins in which regime, by rounds, by samples and by bits."""
+"""Which method wins in which regime, by rounds, vectors, samples and bits."""
 
 import itertools
+import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -10,10 +12,11 @@ from matplotlib.colors import to_rgba
 
 import mgadsgd_jax as mg
 from experiments.instances import digits
-from experiments.lab import PAGE, Lab, as_ours, costs
+from experiments.lab import PAGE, Lab, as_ours, to_reach
 
-NODES, ROUNDS = 16, 10_000
-UNITS = ("rounds", "samples", "bits")
+NODES, ROUNDS = 16, 20_000
+SLACK = 4  # the budget, over what `damped` needs on its defaults
+UNITS = ("rounds", "vectors", "samples", "bits")
 
 
 class Regime(NamedTuple):
@@ -35,42 +38,60 @@ TASKS = {
     FINE: (1e-8, "Any gradients, to a relative gap of $10^{-8}$"),
     ROUGH: (1e-3, "Fresh samples only, to a relative gap of $10^{-3}$"),
 }
-# The best-known member of each family that can do the task.
-BOTH = ("mgadsgd", "tracked", "damped", "exact-diffusion", "dsgt", "led", "lead")
+# The strongest of each family that can do the task, under the cost for which it is tuned. A method
+# sends as much in every round, so its best setting for rounds is also that for vectors and bits.
 ENTRANTS = {
-    FINE: (*BOTH, "acc-gt", "opapc", "mudag", "scaffnew", "gt-saga", "acc-vr-extra"),
-    ROUGH: (*BOTH, "dsgd", "d-masg", "qg-dsgdm", "choco-sgd"),
+    FINE: {
+        "rounds": "damped mgadsgd exact-diffusion dsgt opapc mudag ogt daccgd adom-plus admm "
+        "scaffnew acc-vr-extra",
+        "samples": "damped mudag ogt gt-saga gt-sarah acc-vr-extra",
+        "bits": "lead",
+    },
+    ROUGH: {
+        "rounds": "damped mgadsgd exact-diffusion dsgt d-masg daccgd detag dsmt led relay-sgd",
+        "samples": "damped mgadsgd dsgt daccgd detag",
+        "bits": "lead choco-sgd",
+    },
 }
 OPTIONS = {"lead": {"compressor": "max-qsgd:1"}, "choco-sgd": {"compressor": "sign"}}
 
 
-def measure(lab: Lab, task: str, regime: Regime) -> list[dict[str, Any]]:
-    problem, rows = digits(NODES, regime.kappa, regime.split), []
+def measure(lab: Lab, task: str, regime: Regime) -> Iterator[dict[str, Any]]:
     network = mg.networks.get(f"{regime.graph}:{NODES}")
     network = mg.networks.with_failures(network, regime.loss) if regime.loss else network
-    names = lab.pick(ENTRANTS[task], ["exact-diffusion"])
-    methods = [mg.methods.get(name, **OPTIONS.get(name, {})) for name in names]
-    methods = [each for each in methods if not (regime.loss and each.definition.fixed_network)]
-    for unit in UNITS:
-        is_searched = unit == "samples" and not lab.quick
-        batch = "sampled" if task == ROUGH else None if is_searched else "full"
-        terms: dict[str, Any] = {"target": lab.pick(TASKS[task][0], 0.5), "relative": True}
-        terms |= {"unit": unit, "batch": batch, "rounds": lab.pick(ROUNDS, 100)}
-        rows += costs(lab.compare(methods, problem, network, **terms))
-    return rows
+    where, target = (digits(NODES, regime.kappa, regime.split), network), TASKS[task][0]
+    terms: dict[str, Any] = {"target": target, "relative": True}
+    batch = "sampled" if task == ROUGH else "full"
+    (untuned,) = lab.compare("damped", *where, rounds=ROUNDS, trials=1, batch=batch, **terms)
+    for unit, names in lab.pick(ENTRANTS[task], {"rounds": "exact-diffusion"}).items():
+        methods = [mg.methods.get(name, **OPTIONS.get(name, {})) for name in names.split()]
+        methods = [each for each in methods if not (regime.loss and each.definition.fixed_network)]
+        terms["batch"] = None if (task, unit) == (FINE, "samples") else batch
+        budget: Any = {unit: round(SLACK * to_reach(untuned.trace, target, unit))}
+        for cell in lab.compare(methods, *where, unit=unit, **budget, **terms) if methods else ():
+            trace = cell.trace
+            about = {"method": trace.method, "title": trace.title, "tuned_for": unit}
+            spent = {each: to_reach(trace, target, each) for each in UNITS}
+            yield about | spent | {"setting": trace.label}
+
+
+def ranked(table: pd.DataFrame, unit: str) -> pd.DataFrame:
+    """Each method's cheapest setting in one regime, best first."""
+    return table.sort_values(unit, kind="stable").drop_duplicates("method")
 
 
 def draw_panel(ax: Axes, table: pd.DataFrame) -> None:
     cells = itertools.product(enumerate(table.regime.unique()), enumerate(UNITS))
     for (y, regime), (x, unit) in cells:
-        entrants = table[(table.regime == regime) & (table.unit == unit)]
-        first, *others = entrants.sort_values("cost", kind="stable").itertuples()
+        entrants = ranked(table[table.regime == regime], unit)
+        first, *others = entrants.assign(cost=entrants[unit]).itertuples()
         colour = to_rgba(mg.plot.line_style(first.method)["color"], 0.22)
         ax.add_patch(pyplot.Rectangle((x - 0.5, y - 0.5), 1, 1, fc=colour, ec="white", lw=2))
         ax.text(x, y - 0.15, as_ours(first.title), ha="center", va="center", weight="bold")
         for second in others[:1]:
             words = f"then {as_ours(second.title)}, {second.cost / first.cost:.1f}×"
-            ax.text(x, y + 0.2, words, ha="center", va="center", size=6.5)
+            words = words if second.cost < math.inf else "no other arrives"
+            ax.text(x, y + 0.2, words, ha="center", va="center", size=6)
     ax.set_xticks(range(len(UNITS)), [f"fewest {unit}" for unit in UNITS])
     ax.set_yticks(range(table.regime.nunique()), table.regime.unique())
     ax.set(xlim=(-0.5, len(UNITS) - 0.5), ylim=(table.regime.nunique() - 0.5, -0.5))
@@ -80,7 +101,7 @@ def draw_panel(ax: Axes, table: pd.DataFrame) -> None:
 
 
 def draw(lab: Lab) -> None:
-    tasks, regimes = lab.pick((TASKS, REGIMES), ([FINE], list(REGIMES)[:1]))
+    tasks, regimes = lab.pick((TASKS, REGIMES), ([FINE], list(REGIMES)[1:2]))
     table = pd.DataFrame(
         {"task": task, "regime": regime, **row}
         for task, regime in itertools.product(tasks, regimes)

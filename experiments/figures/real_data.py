@@ -79,6 +79,19 @@ def draw_panel(ax: Axes, table: pd.DataFrame, cost: str) -> None:
     ax.locator_params(axis="x", nbins=4)
 
 
+def draw_the_first_alone(lab: Lab, table: pd.DataFrame, title: str) -> None:
+    """For the front page."""
+    table = table[(table.budget == "rounds") & table.method.isin(SHOWN)]
+    figure, axes = pyplot.subplots(1, 2, figsize=(PAGE, 2.5), sharey=True)
+    for ax, cost in zip(axes, ("samples", "rounds"), strict=True):
+        draw_panel(ax, table, cost)
+        ax.set_xlabel(COSTS[cost])
+    axes[0].set_ylabel(r"$f(\bar x) - f^*$")
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
+    figure.suptitle(title, size="medium", parse_math=False)
+    lab.save(figure, table[["method", *COSTS, "gap", "low", "high"]], "real_data_first")
+
+
 def draw(lab: Lab) -> None:
     graphs = [lab.graph] if lab.graph else lab.pick(GRAPHS, GRAPHS[2:])
     networks = [mg.networks.get(graph) for graph in graphs]
@@ -107,3 +120,5 @@ def draw(lab: Lab) -> None:
     table = pd.concat(t.assign(graph=n.name) for n, t in zip(networks, tables, strict=True))
     lab.save(figure, table[["graph", "budget", "method", *COSTS, "gap", "low", "high"]])
     lab.table(table.groupby(["graph", "budget", "method"], sort=False).tail(1), "real_data_final")
+    about = f"{caption.partition(';')[0]}, {networks[0].name}; noisy gradients; {TUNED}"
+    draw_the_first_alone(lab, tables[0], about)

@@ -18,7 +18,7 @@ from mgadsgd_jax.comparison.trials import Track
 from mgadsgd_jax.core import Plan
 from mgadsgd_jax.parts.schedules import describe
 
-MOST_REFUSALS = 200
+MOST_REFUSALS, MOST_LENGTHENING = 200, 8
 TRIALS_PER_FINALIST, SETS_IN_THE_FINAL = 12, 4
 
 
@@ -131,9 +131,15 @@ class Search:
         return None
 
     def _plan(self, point: Point) -> Plan | None:
-        """A setting that the method refuses, such as too great a depth, is no trial."""
+        """A setting that the method refuses, such as too great a depth, is no trial.
+
+        Nor is one that gossips so rarely that a budget in rounds would take very long to spend.
+        """
         with contextlib.suppress(InputError):
-            return self.space.plan(self.space.at(point))
+            plan = self.space.plan(self.space.at(point))
+            rounds = plan.context.spent(plan.recursion, plan.stops[-1:])["rounds"][0]
+            if plan.iterations <= MOST_LENGTHENING * max(self.space.start.iterations, rounds):
+                return plan
         return None
 
     def _try(self, plans: list[Plan]) -> list[Trial]:
