@@ -91,6 +91,7 @@ def test_each_figure_stands_once_with_its_command():
             shown[name] += 1
             scripts = re.findall(r"python -m experiments[ .](?:examples\.)?(\w+)", text)
             assert any(map(name.startswith, scripts)), f"{page.name} has no command for {name}"
+    shown.update(re.findall(r'<img src="figures/(\w+)\.png"', PAGES[0].read_text("utf-8")))
     drawn = [*ROOT.glob("figures/*.png"), *ROOT.glob("docs/figures/*.png")]
     assert shown == Counter(path.stem for path in drawn)
 

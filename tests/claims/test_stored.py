@@ -7,9 +7,8 @@ import mgadsgd_jax as mg
 from experiments import scaling
 from experiments.claims import stored
 from experiments.figures import fast_gossip, noise
-from experiments.figures.tracked_exact import rounds_to
 from experiments.instances import digits
-from experiments.lab import Lab
+from experiments.lab import Lab, to_reach
 
 
 def assert_is_stored(fresh, rows):
@@ -34,8 +33,10 @@ def test_the_noisy_gap_and_its_bound(tmp_path):
     assert_is_stored(fresh, stored("noise").query("samples == 975"))
 
 
-def test_the_headline_rounds_of_damped():
-    method, ring = mg.methods.damped(batch="full"), mg.networks.ring(32)
-    trace = mg.run(method, digits(32, 1e4), ring, rounds=20_000, records=1001)
-    rounds = stored("tracked_exact_rounds").set_index("method")["rounds_to_1e-8"]
-    assert rounds_to(trace, 1e-8) == rounds["damped"]
+def test_the_headline_rounds_of_adaptive_damped():
+    method, ring = mg.methods.damped(adaptive=True), mg.networks.ring(32)
+    trace = mg.run(method, digits(32, 1e4), ring, rounds=2000, records=1001)
+    cell = "data == 'digits' and graph == 'ring:32' and kappa == 1e4 and role == 'adaptive'"
+    assert to_reach(trace, 1e-8) == pytest.approx(
+        stored("damped_map").query(cell).rounds.item(), 0.01
+    )

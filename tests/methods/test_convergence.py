@@ -1,9 +1,11 @@
 """Default parameters: they converge, stay there, and suit the noise."""
 
 from functools import cache
+from pathlib import Path
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 
 import mgadsgd_jax as mg
@@ -18,7 +20,9 @@ from tests.methods.table import (
     is_for_finite_sums,
 )
 
-RECORDS = 21
+RECORDS, PINNED = 21, [1, 4, 20]
+GRAPHS = ("ring:16", "star:16", "barbell:16", "complete:16")
+PACE = pd.read_csv(Path(__file__).with_name("default_gaps.csv"))  # at those three records
 FOR_NOISE = [
     name
     for name, row in TABLE.items()
@@ -45,21 +49,23 @@ def assert_converges(name, gap):
         assert gap.max() <= 1
 
 
+def default_curve(name, graph):
+    rounds = 40_000 if name == "detag" else 20_000  # it spends R rounds on one plain gradient step
+    return relative_gap(name, reference_for(name).problem, mg.networks.get(graph), rounds=rounds)
+
+
 @pytest.mark.parametrize(
     "graph",
-    [
-        exhaustive_unless(each == "star", f"{each}:16")
-        for each in ("ring", "star", "barbell", "complete")
-    ],
+    [exhaustive_unless(graph == "ring:16", graph) for graph in GRAPHS],
 )
 @all_but_some_are_exhaustive(*USUAL)
-def test_defaults_converge_on_heterogeneous_problems(name, graph):
-    # The plain path has one program for every graph.
-    rounds = 40_000 if name == "detag" else 20_000  # it spends R rounds on one plain gradient step
-    gap = relative_gap(
-        name, reference_for(name).problem, mg.networks.get(graph), rounds=rounds, fast_path=False
+def test_defaults_converge_as_fast_as_they_did(name, graph):
+    gap, (recorded,) = (
+        default_curve(name, graph),
+        PACE.query("method == @name and graph == @graph").values,
     )
     assert_converges(name, gap)
+    np.testing.assert_array_less(gap[PINNED], 1.5 * recorded[2:].astype(float) + 1e-15)
 
 
 # By its authors' rule for τ, two neighbours on a ring that agree stop listening to the others.
@@ -77,7 +83,7 @@ def test_the_driver_gives_the_iterates_of_the_bare_recursion(name):
     world, method = reference_for(name), exact(name)
     if name == "mgadsgd":  # the theorem's depth is too many rounds to take one at a time
         method = mg.methods.mgadsgd(batch="full", depth=5)
-    trace = mg.run(method, world.problem, world.network, iterations=20, fast_path=False)
+    trace = mg.run(method, world.problem, world.network, iterations=20, records=RECORDS)
     np.testing.assert_allclose(trace.x[0], walk(method, world, 20)[0][-1], atol=1e-10)
 
 

@@ -11,10 +11,10 @@ from sklearn import datasets
 
 import mgadsgd_jax as mg
 from mgadsgd_jax.base.hardware import Hardware
+from mgadsgd_jax.kernel import why_not
 from mgadsgd_jax.oracles.linear import LinearMeter, LinearModel
 from mgadsgd_jax.oracles.losses import Logistic, Softmax
 from mgadsgd_jax.oracles.matrices import in_blocks
-from mgadsgd_jax.oracles.native import why_not
 from mgadsgd_jax.oracles.native.linear import NativeMeter
 from mgadsgd_jax.oracles.shards import Shards
 from tests import samples
