@@ -14,7 +14,7 @@ from matplotlib import pyplot
 
 import mgadsgd_jax as mg
 from experiments import worst_case
-from experiments.lab import PAGE, Lab
+from experiments.lab import PAGE, Lab, to_reach
 
 NODES, GAP = 16, 1e-8
 GRAPHS = (
@@ -89,16 +89,18 @@ def adaptive_runs(
     problems: Sequence[mg.problems.Problem], network: mg.networks.Network, kappa: float
 ) -> dict[str, float]:
     """It has no fixed rate, so it is run. These are the worst over the problems."""
-    terms = {"iterations": round(200 + 50 * kappa**0.5), "records": 200, "fast_path": False}
-    run: Any = partial(mg.run, mg.methods.damped(adaptive=True), network=network, **terms)
+    method, root, costs, gaps = mg.methods.damped(adaptive=True), kappa**0.5, [], []
+    run: Any = partial(mg.run, method, network=network, fast_path=False)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # of float32's floor
-        costs = [
-            mg.results.cost_to_reach(run(each), GAP, "rounds", relative=True, rule="mean")[0]
-            for each in problems
-        ]
-        with jax.enable_x64(False):
-            gaps = np.array([run(each).gap[0] for each in problems])
-    return {"adaptive": max(costs), "adaptive_float32_gap": (gaps[:, -1] / gaps[:, 0]).max()}
+        for problem in problems:
+            trace = run(problem, iterations=round(200 + 20 * root))
+            if to_reach(trace, GAP) == math.inf:
+                trace = run(problem, iterations=round(400 + 80 * root))
+            costs.append(to_reach(trace, GAP))
+            with jax.enable_x64(False):
+                gap = run(problem, iterations=round(200 + 10 * root)).gap[0]
+            gaps.append(gap[-1] / gap[0])
+    return {"adaptive": max(costs), "adaptive_float32_gap": float(np.max(gaps))}
 
 
 def against_best_gains(kappa: float, gap: float, effort: int) -> dict[str, float]:

@@ -94,7 +94,8 @@ class Plan:
         if not method.definition.built_in or method.definition.by_neighbour:
             find = partial(Audit.of, recursion, problem, network)
             audit = memo.once((problem, network, _form(recursion)), find)
-            audit.check(method.name, recursion)
+            if not method.definition.built_in:
+                audit.check(method.name, recursion)
         changes = network.changes is not None
         clock = Clock.of(method.name, recursion, iterations, audit) if changes else Clock()
         measures = memo.once((problem, Measures), lambda: Measures.of(problem, requested))

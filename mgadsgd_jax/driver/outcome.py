@@ -80,9 +80,11 @@ def _with_blow_ups(plan: Plan, records: dict[str, np.ndarray], noted: np.ndarray
     """
     size = sum(np.square(leaf, dtype=float).sum() for leaf in jax.tree.leaves(plan.problem.x0))
     apart = records["consensus"].astype(float)
-    sound = apart <= BLOWN_UP**2 * np.maximum(apart[:, :1], max(size, plan.problem.d))
-    for name in records.keys() & {"loss", "gap"}:
-        values = records[name].astype(float)
+    losses = [records[name].astype(float) for name in records.keys() & {"loss", "gap"}]
+    # A huge first loss says that the nodes' own minimisers may lie far apart.
+    scale = np.max([np.abs(values[:, :1]) for values in (apart, *losses)], 0)
+    sound = apart <= BLOWN_UP**2 * np.maximum(scale, max(size, plan.problem.d))
+    for values in losses:
         sound &= values <= BLOWN_UP * np.maximum(np.abs(values[:, :1]), 1)
     sound[:, 0] = True
     since = np.minimum(len(plan.stops) - sound[:, ::-1].argmax(1), len(plan.stops) - 1)

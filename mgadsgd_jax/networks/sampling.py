@@ -1,6 +1,7 @@
 """`from_function`: checking a sample of a function's rounds, and taking their mean."""
 
 import dataclasses
+import inspect
 from collections.abc import Callable
 from functools import reduce
 from typing import TYPE_CHECKING, Any
@@ -64,8 +65,12 @@ def _uses_its_key(f: Any, n: int) -> bool:
     from mgadsgd_jax.base.programs import trace
     from mgadsgd_jax.base.pytrees import holds_tracer
 
-    if not callable(f):
-        raise InputError("f must be a function f(key, round); from_matrix takes a fixed matrix")
+    try:
+        inspect.signature(f).bind("key", "round")
+    except TypeError:
+        raise InputError(
+            "f must be a function f(key, round); from_matrix takes a fixed matrix"
+        ) from None
 
     def checked(key: jax.Array, round: jax.Array) -> Any:
         W = f(key, round)

@@ -97,9 +97,10 @@ class Method:
             return
         able = [n for n, d in REGISTRY.items() if d.runs_on(network) and not d.centralised]
         unbalanced = "" if network.doubly_stochastic else ", with rows that do not sum to 1"
+        own = "" if self.definition.built_in else "say what it can take by define(weights=...), "
         raise InputError(
             f"{self.name} needs a {self.definition.weights} W, and {network.name} is directed"
-            f"{unbalanced}; use an undirected network, or one of: {', '.join(able)}"
+            f"{unbalanced}; {own}use an undirected network, or one of: {', '.join(able)}"
         )
 
     def _check_problem(self, problem: Problem) -> None:

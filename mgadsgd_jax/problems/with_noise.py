@@ -40,6 +40,8 @@ def with_noise(
     if noise is not None:
         _check_function(noise, problem.x0)
         return WithNoiseFunction(problem, noise)
+    if callable(sigma):
+        raise InputError("sigma must be a number; give a function as noise=")
     sigma = real("sigma", sigma, zero=True)
     return WithGaussian(problem, sigma) if is_traced(sigma) or sigma else problem
 

@@ -118,6 +118,20 @@ def test_a_step_that_keeps_overshooting_does_not_diverge():
 
 
 @pytest.mark.exhaustive
+@pytest.mark.parametrize(("counts", "first"), [(20, None), (1e4, None), (100, 1e-14)])
+def test_it_solves_poisson_regression_whose_curvature_has_no_bound(counts, first):
+    def loss(x, rows):
+        return (jnp.exp(rows[0] @ x) - rows[1] * (rows[0] @ x)).mean()
+
+    A = np.column_stack([np.ones(50), samples.table()[0] / 3])
+    x_star = np.array([np.log(counts), 1, -1, 0.5, 0])
+    problem = mg.problems.from_loss(loss, np.zeros(5), (A, np.exp(A @ x_star)), samples.NODES)
+    method = mg.methods.damped(adaptive=True, stepsize=first)
+    trace = mg.run(method, problem, samples.ring(), iterations=1500, records=2)
+    assert np.abs(trace.x[0] - x_star[None]).max() < 1e-8
+
+
+@pytest.mark.exhaustive
 def test_it_finds_a_stationary_point_of_a_loss_that_is_not_convex():
     problem = mg.problems.logistic(*samples.table(), samples.NODES, 0, nonconvex=0.5)
     trace = mg.run(ADAPTIVE, problem, samples.ring(), rounds=2000, x0=np.full(4, 2.0))

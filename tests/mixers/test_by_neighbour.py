@@ -135,6 +135,11 @@ def test_a_spanning_tree_uses_the_networks_links_and_keeps_a_tree(seed, n):
     assert nx.is_tree(found) and all(graph.has_edge(*edge) for edge in found.edges)
 
 
+def test_relay_sgd_takes_a_single_unknown_although_its_count_is_as_long():
+    problem = mg.problems.random_quadratic(N, 1, kappa=1)
+    assert mg.build(mg.methods.relay_sgd(), problem, samples.ring(), rounds=5).iterations == 5
+
+
 def test_relay_sgd_is_exact_on_sorted_data_where_dsgd_is_biased():
     problem = mg.problems.logistic(*samples.table(), N, 0.1, "sorted")
     options = {"stepsize": 1 / problem.L, "batch": "full"}

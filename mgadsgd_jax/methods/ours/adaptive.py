@@ -18,9 +18,9 @@ from mgadsgd_jax.parts.recursion import Cost, Wrapper
 from mgadsgd_jax.parts.schedules import at
 
 LONGEST_STEP = 1.3  # times a node's curvature; Nesterov's method is stable up to 4/3
-# The step grows at most as k². At a steady rate it would overshoot again and again, and diverge.
+BLIND_STEP, BLIND_GROWTH = 1e-8, 4  # without L: the first step, and its growth until it fits
+# In the long run the step grows only as k². At a steady rate it would overshoot again and again.
 GROWTH_POWER = 2
-BLIND_STEP, BLIND_GROWTH = 1e-8, 100  # until a curvature is seen
 LARGEST_STEP = 1e20
 # The nodes' disagreement can look like going uphill, so restarts must not go on for ever.
 LEAST_AGE = 1 / 8  # of the momentum, as a share of the run so far
@@ -35,7 +35,8 @@ class State(NamedTuple):
     g: Rows
     curvature: jax.Array  # the node's latest; 0 until it has seen one
     stepsize: jax.Array
-    blind: jax.Array  # whether no curvature has been agreed on, and L is unknown
+    blind: jax.Array  # whether the step is still growing from a guess
+    daring: jax.Array  # more growth after a guess: 1, halved at each overshoot
     age: jax.Array  # of the momentum, in iterations
     epoch: jax.Array  # n × 2: its largest curvature so far, and how far the node went downhill
     news: jax.Array  # the largest of the last epoch's, among the nodes heard from so far
@@ -62,7 +63,8 @@ class Adaptive(Wrapper):
         zero = jnp.zeros_like(squared_norms(X))
         first, blind = zero + at(self.inner.stepsize, 0), zero < self.starts_blind
         pair = jnp.stack([zero, zero], 1)
-        return State(self.inner.init(X, oracle, mixer), X, X, zero, first, blind, zero, pair, pair)
+        inner = self.inner.init(X, oracle, mixer)
+        return State(inner, X, X, zero, first, blind, zero + blind, zero, pair, pair)
 
     def step(self, state: State, k: jax.Array, oracle: Oracle, mixer: Mixer) -> State:
         now = self.inner.replace(stepsize=state.stepsize)
@@ -78,7 +80,9 @@ class Adaptive(Wrapper):
         epoch = jnp.stack([jnp.maximum(state.epoch[:, 0], curvature), downhill], 1)
         begins, ends = (k - 1) % self.epoch == 0, (k > 0) & (k % self.epoch == 0)
         news = mixer.largest(jnp.where(begins, epoch, state.news), now.gossip.rounds)
-        state = state._replace(inner=inner, y=Y, g=G, curvature=curvature, age=state.age + 1)
+        state = state._replace(
+            inner=inner, y=Y, g=G, curvature=curvature, age=state.age + ~state.blind
+        )
         return self.acting(state._replace(epoch=jnp.where(begins, 0, epoch), news=news), k, ends)
 
     def curvature(self, state: State, Y: Rows, G: Rows) -> jax.Array:
@@ -96,15 +100,16 @@ class Adaptive(Wrapper):
     def acting(self, state: State, k: jax.Array, ends: jax.Array) -> State:
         """At the end of an epoch, on the news that every node then has."""
         (curvature, downhill), step = state.news.T, state.stepsize
-        seen = curvature > 0
         fitting = 1 / jnp.maximum(curvature, 1 / LARGEST_STEP)
-        grown = step + GROWTH_POWER * step / jnp.maximum(k // self.epoch, 1)
-        most = jnp.where(state.blind, jnp.where(seen, LARGEST_STEP, BLIND_GROWTH * step), grown)
+        daring = jnp.where(ends & (step > LONGEST_STEP * fitting), state.daring / 2, state.daring)
+        growth = 1 + jnp.maximum(daring, GROWTH_POWER / jnp.maximum(k // self.epoch, 1))
+        most = step * jnp.where(state.blind, BLIND_GROWTH, growth)
         younger = jnp.maximum(0 if self.restarts_fully else state.age / 2, LEAST_AGE * k)
         return state._replace(
             stepsize=jnp.where(ends, jnp.minimum(fitting, most), step),
-            blind=state.blind & ~(ends & seen),
-            age=jnp.where(ends & (downhill < 0), younger, state.age),
+            blind=state.blind & ~(ends & (fitting <= most)),
+            daring=daring,
+            age=jnp.where(ends & (downhill < 0), jnp.minimum(younger, state.age), state.age),
         )
 
     def bits(self, spent: Cost, dimension: int) -> np.ndarray:

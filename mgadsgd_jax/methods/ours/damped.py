@@ -149,7 +149,7 @@ def _adaptive(
         )
     shallow, L, mu = shallow_gossip(context.network, depth), context.L_if_known, context.mu_or_zero
     epoch = epoch_for(diameter(context.network), int(shallow.gossip.rounds))
-    blind = first is None and L is None
+    blind = first is not None or L is None
     first = (BLIND_STEP if L is None else 1 / L) if first is None else first
     unbounded = not mu and least_theta is None
     plain = Damped(first, 0.0 if unbounded else least_theta, mu, *shallow, True, batch=batch)
