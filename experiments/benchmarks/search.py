@@ -19,9 +19,10 @@ import pandas as pd
 
 import mgadsgd_jax as mg
 from experiments.benchmarks.timing import Row, seconds
-from experiments.figures.damped_map import GAP, RIVALS, problem_of
+from experiments.figures.damped_map import GAP, problem_of
 from experiments.instances import digits
 
+RIVALS = ("exact-diffusion", "extra", "dsgt", "acc-gt", "acc-gt-ca", "opapc", "mudag")
 SLACK = 5  # the budget, over the rounds that are needed
 NEAR = 1.15
 NOISY_METHODS, ROUNDS, FRESH_SEEDS = ("dsgd", "exact-diffusion"), 1000, 64

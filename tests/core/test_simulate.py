@@ -12,13 +12,14 @@ import pytest
 import mgadsgd_jax as mg
 from tests import samples
 from tests.methods import own
-from tests.methods.table import ALIASES, TABLE, exhaustive_unless
+from tests.methods.table import ALIASES, TABLE, USUAL, exhaustive_unless
 
 RELEASED = json.loads((Path(__file__).parent / "released_gaps.json").read_text())
+ALWAYS = {*USUAL, *own.KINDS} - ALIASES.keys()
 # On a lossy network, what differs between methods is how their rounds are counted.
 ALWAYS_LOSSY = ("mgadsgd", "damped", "apm-c", "scaffnew", "sgp", *own.KINDS)
 CASES = [
-    exhaustive_unless(name not in ALIASES if kind == "fixed" else name in ALWAYS_LOSSY, name, kind)
+    exhaustive_unless(name in ALWAYS if kind == "fixed" else name in ALWAYS_LOSSY, name, kind)
     for name, gaps in RELEASED.items()
     for kind in gaps
 ]

@@ -65,7 +65,7 @@ def test_the_rule_is_stable_on_every_quadratic_with_a_margin(log_kappa, gap):
 def test_no_exact_rate_is_above_the_worst_case(log_kappa, kind, seed):
     kappa, network, rng = 10**log_kappa, getattr(mg.networks, kind)(16), np.random.default_rng(seed)
     problem = turned(rng.normal(size=16).cumsum() * 10 ** rng.uniform(-3, 0), kappa)
-    gap = shallow_gossip(network).gap
+    gap = shallow_gossip(network).eigengap
     bound = worst_case.worst_rate(worst_case.rule(kappa, gap), kappa, gap, points=6)
     assert 1 - mg.analysis.rate(damped(), problem, network) > 0.98 * (1 - bound)
 

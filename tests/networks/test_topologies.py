@@ -32,7 +32,7 @@ def test_every_small_network_is_doubly_stochastic_and_mixes(name, weights):
         assert (W == W.T).all() and W.min() >= 0
         np.testing.assert_allclose(W.sum(axis=0), 1, rtol=0, atol=1e-14)
         assert network.beta == pytest.approx(np.linalg.norm(W - 1 / n, 2), abs=1e-13)
-        assert network.beta < 1 - 1e-3
+        assert (network.beta < 1 - 1e-3) != (name == "isolated" and n > 1)
         np.testing.assert_allclose(network.eigenvalues, np.linalg.eigvalsh(W)[:-1], atol=1e-13)
         np.testing.assert_array_equal(network.edges, np.argwhere(np.triu(W, 1)))
         assert network.sparse.has_sorted_indices and network.sparse.dtype == np.float64

@@ -9,6 +9,7 @@ from jax.sharding import NamedSharding, PartitionSpec
 
 import mgadsgd_jax as mg
 from tests import samples
+from tests.methods.table import exhaustive_unless
 
 X = np.arange(12.0).reshape(6, 2)
 
@@ -73,7 +74,7 @@ def test_the_iterate_of_an_nnx_optimizer():
     jax.tree.map(np.testing.assert_array_equal, found, params)
 
 
-@pytest.mark.parametrize("route", ["as_a_problem", "in_an_optax_loop"])
+@pytest.mark.parametrize("route", ["as_a_problem", exhaustive_unless(False, "in_an_optax_loop")])
 def test_the_convolutional_example_learns(route):
     from experiments.examples import flax_cnn
 

@@ -150,6 +150,7 @@ def test_the_float32_gossip_matrix_sums_to_one_exactly(seed):
 
 
 @jax.enable_x64(False)
+@pytest.mark.exhaustive
 def test_the_worst_node_on_sorted_digits_is_within_two_points_of_centralised_training():
     data, test = train_and_test()
     ring, rng = mg.networks.ring(16), np.random.default_rng(0)

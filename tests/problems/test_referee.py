@@ -31,7 +31,7 @@ def cases():
     """The problems of one form follow each other, since they share a compiled program."""
     if count := int(os.environ.get("MGADSGD_REFEREE", 0)):
         return sorted((FORMS[k % len(FORMS)], k // len(FORMS)) for k in range(count))
-    return [(NAMED[name], seed) for name in QUICK for seed in range(4, 8)]
+    return [(NAMED[name], seed) for name in QUICK for seed in range(4, 6)]
 
 
 @pytest.fixture(autouse=True)

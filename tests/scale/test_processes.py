@@ -71,6 +71,7 @@ def test_a_run_with_its_nodes_in_two_processes(start, tmp_path):
     assert not list((tmp_path / "1").iterdir())
 
 
+@pytest.mark.exhaustive
 def test_a_sweep_in_two_processes_resumes(start, tmp_path):
     for steps in ([0.1], [0.1, 0.2, 0.3]):
         (tmp_path / "s.toml").write_text(
@@ -83,6 +84,7 @@ def test_a_sweep_in_two_processes_resumes(start, tmp_path):
     assert_as_alone(tmp_path / "0" / "out", 3)
 
 
+@pytest.mark.exhaustive
 def test_told_to_stop_both_save_and_then_go_on(start, tmp_path):
     flags = f"--data {DATA} --graph ring:5 --rounds 1000 --seeds 1"
     line, out = f"run {flags} --method dsgd --out out", tmp_path / "0" / "out"
@@ -112,6 +114,7 @@ def test_when_one_is_killed_the_other_says_so(start, tmp_path, victim):
     assert survivor.returncode == 1
 
 
+@pytest.mark.exhaustive
 def test_when_one_never_joins_the_other_says_so(start):
     (alone,) = start("run", ids=[0], timeout=1)
     (line,) = alone.communicate(timeout=PATIENCE)[1].splitlines()

@@ -234,7 +234,11 @@ def numbers(trace):
 
 @pytest.mark.parametrize(
     ("experiment", "name"),
-    [pytest.param(each, name, id=name) for each, names in INGREDIENTS.items() for name in names],
+    [
+        pytest.param(each, name, id=name, marks=[pytest.mark.exhaustive] * (place % 3 > 0))
+        for each, names in INGREDIENTS.items()
+        for place, name in enumerate(names)
+    ],
 )
 def test_each_ingredient_is_noticed(experiment, name, tmp_path):
     before = arguments(experiment)

@@ -251,6 +251,7 @@ def test_a_killed_sweep_resumes_without_redoing_anything(tmp_path, command):
     assert not list(tmp_path.rglob("*.partial"))
 
 
+@pytest.mark.exhaustive
 def test_two_commands_share_a_folder(tmp_path, command):
     start, expected = command
     assert [process.wait() for process in [start(tmp_path), start(tmp_path)]] == [0, 0]

@@ -37,6 +37,7 @@ def test_each_cell_equals_its_own_run():
     assert_cells_equal_runs(results, problem_for, networks, 3)
 
 
+@pytest.mark.exhaustive
 def test_cells_are_the_same_on_1_2_and_8_devices():
     script = """
 import jax, numpy as np
