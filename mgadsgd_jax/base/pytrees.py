@@ -136,12 +136,9 @@ def per_node(values: Array, leaf: Array) -> jax.Array:
 
 def scaled(factors: Real, V: Rows) -> Rows:
     """Each node's row times that node's factor, or times one factor for all."""
-
-    def times(leaf: Array) -> Array:
-        # One number is left as it is, since it must not widen the leaf if it is Python's.
-        return (per_node(jnp.asarray(factors), leaf) if np.ndim(factors) else factors) * leaf
-
-    return jax.tree.map(times, V)
+    if not np.ndim(factors):
+        return factors * V  # by V's own arithmetic, which may guard its precision
+    return jax.tree.map(lambda leaf: per_node(jnp.asarray(factors), leaf) * leaf, V)
 
 
 def take(array: Array, indices: Array | tuple[Array, ...]) -> jax.Array:

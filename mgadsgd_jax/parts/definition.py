@@ -67,9 +67,7 @@ class Definition:
     papers: Sequence[str] = ()  # arXiv numbers or DOIs
     search: Mapping[str, Kind] | None = None  # None leaves it to `mg.compare` to guess
     search_from: Start | None = None
-    by_neighbour: bool = (
-        False  # it uses the mixer's slots; a user's method is found out by its audit
-    )
+    by_neighbour: bool = False  # it uses the mixer's slots; a user's method need not say so
     # From an option's second name to its usual one.
     aliases: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
