@@ -38,6 +38,8 @@ def cases() -> Iterator[Case]:
     for name in mg.methods.names():
         yield Case(name, mg.methods.get(name), logistic, ring)
 
+    yield Case("adaptive", mg.methods.damped(adaptive=True), logistic, ring)
+
     for spec in ("top-k:0.1", "random-k:0.1", "qsgd:4", "sign"):
         method = mg.methods.choco_sgd(compressor=mg.compressors.get(spec))
         yield Case(spec, method, logistic, ring)
@@ -46,6 +48,7 @@ def cases() -> Iterator[Case]:
         "sparse rows": mg.problems.logistic(scipy.sparse.csr_array(A), y, NODES),
         "softmax": mg.problems.softmax(classes.features, classes.labels, NODES),
         "ridge": mg.problems.ridge(A, y, NODES),
+        "added noise": mg.problems.with_noise(logistic, sigma=1),
         "noisy quadratic": mg.problems.random_quadratic(NODES, sigma=1),
         "from_function": mg.problems.from_function(_valley, np.zeros(10), NODES, mu=0),
     }
@@ -62,6 +65,7 @@ def cases() -> Iterator[Case]:
         "failing links": lossy,
         "random matchings": mg.networks.random_matchings(ring),
         "periodic": mg.networks.base_graph(NODES),
+        "a function": mg.networks.from_function(partial(_sometimes, ring.matrix()), NODES),
     }
     for name, network in networks.items():
         yield Case(name, by_hand, logistic, network)
@@ -75,6 +79,10 @@ def cases() -> Iterator[Case]:
     yield Case("simulate", ours, logistic, ring, simulate=True)
     yield Case("simulate, failing links", by_hand, logistic, lossy, simulate=True)
     yield Case("simulate on 4 GPUs", ours, logistic, ring, 4, simulate=True)
+
+
+def _sometimes(W: np.ndarray, key: jax.Array, _: object) -> jax.Array:
+    return jnp.where(jax.random.bernoulli(key), W, np.eye(len(W)))
 
 
 def _valley(x: jax.Array, *_: object) -> jax.Array:

@@ -70,12 +70,8 @@ class Quadratic(Problem):
 
     def oracle(self, batch: Batch, hardware: Hardware) -> Oracle:
         batch = batch if self.noisy else "full"
-        fields = (
-            self.A,
-            self.b,
-            gaussian_noise(self.sigma2**0.5, batch, self.d, hardware),
-            *self._eigen,
-        )
+        noise = gaussian_noise(self.sigma2**0.5, batch, self.d, hardware)
+        fields = self.A, self.b, noise, *self._eigen
         if kernel.serves(hardware):
             return NativeQuadraticOracle(
                 *fields, hardware.cores, batch=batch, regulariser=self.regulariser

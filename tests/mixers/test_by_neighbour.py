@@ -136,7 +136,7 @@ def test_a_spanning_tree_uses_the_networks_links_and_keeps_a_tree(seed, n):
 
 
 def test_relay_sgd_takes_a_single_unknown_although_its_count_is_as_long():
-    problem = mg.problems.random_quadratic(N, 1, kappa=1)
+    problem = mg.problems.quadratic(np.ones((N, 1, 1)), np.ones((N, 1)))
     assert mg.build(mg.methods.relay_sgd(), problem, samples.ring(), rounds=5).iterations == 5
 
 
