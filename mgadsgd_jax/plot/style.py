@@ -47,7 +47,7 @@ _LINES = {
     "msda": (INDIGO, "-"),
     "admm": (INDIGO, "--"),
     "ogt": (PINK, _LONG_DASHES),
-    "daccgd": (VERMILION, ":"),
+    "daccgd": (INDIGO, _LONG_DASHES),
     "detag": (ORANGE, "-."),
     "dsmt": (OLIVE, "--"),
     "adom-plus": (INDIGO, "-."),

@@ -77,10 +77,12 @@ def test_the_verdicts_on_depth_and_batch():
 
 
 def test_the_verdicts_on_real_data():
-    gaps = stored("real_data_final").pivot(index="graph", columns="method", values="gap")
+    gaps = stored("real_data_final").pivot(
+        index=["budget", "graph"], columns="method", values="gap"
+    )
     assert (gaps.idxmax(axis=1) == "mgadsgd-theorem").all()
-    assert (gaps["exact-diffusion"] < gaps["mgadsgd"]).all()
-    assert (gaps["tracked"] < 1.5 * gaps["central-sgd"]).all()
+    assert (gaps[["exact-diffusion", "daccgd"]].max(axis=1) < gaps["mgadsgd"]).all()
+    assert (gaps["damped"] < 1.5 * gaps["central-sgd"]).all()
 
 
 def test_the_verdict_on_simulated_time():
