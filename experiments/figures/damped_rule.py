@@ -98,7 +98,7 @@ def adaptive_runs(
                 trace = run(problem, iterations=round(400 + 80 * root))
             costs.append(to_reach(trace, GAP))
             with jax.enable_x64(False):
-                gap = run(problem, iterations=round(200 + 10 * root)).gap[0]
+                gap = run(problem, iterations=round(400 + 30 * root)).gap[0]
             gaps.append(gap[-1] / gap[0])
     return {"adaptive": max(costs), "adaptive_float32_gap": float(np.max(gaps))}
 

@@ -142,12 +142,8 @@ class Plan:
     @property
     def caution(self) -> str:
         """What the method has to say against this run, if anything."""
-        caution = self.method.definition.caution
-        return (
-            caution(self.context.for_defaults(), self.recursion, self.method.options)
-            if caution
-            else ""
-        )
+        caution, context = self.method.definition.caution, self.context.for_defaults()
+        return caution(context, self.recursion, self.method.options) if caution else ""
 
     def mixer(self, hardware: Hardware) -> Mixer:
         """For a device that holds all the nodes."""
