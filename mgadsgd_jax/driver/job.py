@@ -83,12 +83,9 @@ class Job:
     @cached_property
     def placement(self) -> Placement:
         """Before memory has had its say."""
-        problem, hardware = (
-            self.plan.problem,
-            Hardware(jax.default_backend(), 1, self.fast_path, cores()),
-        )
-        threaded = problem.workload(self.plan.recursion.batch, hardware).threaded
-        where = problem.n, problem.d, self.devices, self.fast_path, threaded
+        problem, hardware = self.plan.problem, Hardware(jax.default_backend(), cores=cores())
+        workload = problem.workload(self.plan.recursion.batch, hardware)
+        where = problem.n, problem.d, self.devices, self.fast_path, workload
         return placement_for(self.spread, self.planned, *where)
 
     def columns(self) -> list[tuple[PyTree, ...]]:

@@ -19,9 +19,11 @@ from mgadsgd_jax.base.pytrees import on_device
 from mgadsgd_jax.base.types import Array, PyTree
 from mgadsgd_jax.driver.devices import default_devices
 from mgadsgd_jax.driver.processes import on_host
+from mgadsgd_jax.problems.base import Workload
 
 SEEDS, NODES = "seeds", "nodes"
 CACHE_ENTRIES = 2**15  # of one iterate, over a device's seeds: they then stay in a CPU's cache
+DATA_PER_ENTRY = 16
 
 
 @dataclasses.dataclass(frozen=True)
@@ -141,19 +143,21 @@ def placement_for(
     d: int,
     devices: Sequence[jax.Device] | None,
     fast_path: bool,
-    threaded: int = 0,
+    workload: Workload,
 ) -> Placement:
-    """The widest that suits the devices. `threaded` is that of the problem's `Workload`."""
+    """The widest that suits the devices."""
     by_nodes = choose("spread", spread, (SEEDS, NODES)) == NODES
     devices = list(devices or default_devices())
     on_cpu = platform_of(devices[0]) == "cpu"
     if len({device.process_index for device in devices}) == 1:
-        if on_cpu and not by_nodes and threaded >= LARGE_ITERATE:
+        if on_cpu and not by_nodes and workload.threaded >= LARGE_ITERATE:
             devices = devices[: max(cores() // 2, 1)]  # two cores to a seed halve the cache needed
         devices = devices[: n if by_nodes else seeds if fast_path else 1]
     elif by_nodes and n < len(devices):  # leaving devices out could leave a process out
         raise InputError(f"{n} nodes cannot spread over {len(devices)} devices; use fewer devices")
     mesh, partition = Mesh(np.array(devices), (spread,)), Partition(n, len(devices), NODES)
     placement = NodePlacement(mesh, 1, partition) if by_nodes else Placement(mesh, 1)
-    cached = CACHE_ENTRIES // ((partition.size if by_nodes else n) * d)
+    # Where large data passes through the cache anyway, more seeds should share that pass.
+    room = max(CACHE_ENTRIES, workload.shared // DATA_PER_ENTRY)
+    cached = room // ((partition.size if by_nodes else n) * d)
     return placement.narrowed(seeds, cached if fast_path and on_cpu else seeds)

@@ -1,6 +1,8 @@
-// The calls on plain arrays: random numbers, functions, a quadratic's products, a round of gossip,
+// The calls on plain arrays: random numbers, functions, products, a round of gossip,
 // copying rows, and top-k. Those on real numbers are structs, whose `run` takes their type.
 #pragma once
+
+#include <numeric>
 
 #include "draws.h"
 #include "functions.h"
@@ -8,9 +10,11 @@
 #include "largest.h"
 #include "operands.h"
 #include "quadratics.h"
+#include "rows.h"
 #include "threads.h"
 
-constexpr int64_t kGaussianWork = 16;  // in multiplications
+constexpr int64_t kBlockWork = 8, kFunctionWork = 10, kGaussianWork = 16;  // in multiplications
+constexpr int64_t kTask = 2048;                                            // of those numbers
 
 inline int64_t parts(int64_t total, int64_t size) { return (total + size - 1) / size; }
 
@@ -24,26 +28,32 @@ inline void fold_in(const Buffer& keys, const Buffer& number, const Buffer& resu
     fold_into(key[lane], together * n, *k[lane], folded[lane]);
 }
 
-inline void blocks(const Buffer& keys, const Buffer& result) {
+inline void blocks(xla::ffi::ThreadPool& pool, int64_t cores, const Buffer& keys,
+                   const Buffer& result) {
   const Lanes lanes(result, 2);
-  const int64_t count = from_end(result, 1);
+  const int64_t count = from_end(result, 1), total = lanes.count * count;
   const Operand<const uint32_t> key("keys", keys, lanes, {2});
   const Operand<uint32_t> drawn("result", result, lanes, {2, count});
   require(key.separate && count <= UINT32_MAX, "keys");
-  if (lanes.count) draw_blocks(key[0], lanes.count, count, drawn[0]);
+  share(pool, cores, total * kBlockWork, parts(total, kTask), [&](int64_t task) {
+    draw_blocks(key[0], count, task * kTask, std::min(total, (task + 1) * kTask), drawn[0]);
+  });
 }
 
-inline void function_of(const Buffer& X, const Buffer& result, int64_t which) {
+inline void function_of(xla::ffi::ThreadPool& pool, int64_t cores, const Buffer& X,
+                        const Buffer& result, int64_t which) {
   constexpr int64_t kPiece = 64;  // a rare number makes its whole piece be looked through
   const Lanes lanes(result, 0);
   const Operand<const double> x("numbers", X, lanes, {});
   const Operand<double> y("result", result, lanes, {});
   require(x.separate && kExp <= which && which <= kInverseErf, "function");
-  if (!lanes.count) return;
-  const double* from = x[0];
-  double* to = y[0];
-  for (int64_t i = 0; i < lanes.count; i += kPiece)
-    evaluate(Function(which), from + i, to + i, std::min(kPiece, lanes.count - i));
+  share(pool, cores, lanes.count * kFunctionWork, parts(lanes.count, kTask), [&](int64_t task) {
+    const double* from = x[0];
+    double* to = y[0];
+    const int64_t end = std::min(lanes.count, (task + 1) * kTask);
+    for (int64_t i = task * kTask; i < end; i += kPiece)
+      evaluate(Function(which), from + i, to + i, std::min(kPiece, end - i));
+  });
 }
 
 struct Gaussians {
@@ -51,7 +61,6 @@ struct Gaussians {
 
   template <class T>
   void run(xla::ffi::ThreadPool& pool, int64_t cores) const {
-    constexpr int64_t kTask = 2048;
     const Lanes lanes(result, 1);
     const int64_t d = from_end(result, 1), total = lanes.count * d;
     const Operand<const uint32_t> key("keys", keys, lanes, {2});
@@ -81,6 +90,42 @@ struct Products {
   }
 };
 
+// Each of n matrices, or its transpose, times a vector of its own.
+struct MatrixVectors {
+  Buffer matrices, X, result;
+  bool transposed;
+
+  template <class T>
+  void run(xla::ffi::ThreadPool& pool, int64_t cores) const {
+    const Lanes lanes(result, 2);
+    const int64_t n = from_end(matrices, 3), rows = from_end(matrices, 2),
+                  d = from_end(matrices, 1);
+    const int64_t in = transposed ? rows : d, out = transposed ? d : rows;
+    const Operand<const T> A("matrices", matrices, lanes, {n, rows, d}),
+        x("vectors", X, lanes, {n, in});
+    const Operand<T> product("result", result, lanes, {n, out});
+    const int64_t together = A.shared ? std::max<int64_t>(lanes.count, 1) : 1;
+    const int64_t step = together > 1 && d > 64 ? 8 : kChunk;  // rows that stay near for all lanes
+    uint32_t in_order[kChunk];
+    std::iota(in_order, in_order + kChunk, 0);
+    share(
+        pool, cores, lanes.count * n * rows * d / 2, lanes.count / together * n, [&](int64_t task) {
+          const int64_t first = task / n, i = task % n;
+          for (int64_t lane = first; transposed && lane < first + together; ++lane)
+            std::fill_n(product[lane] + i * d, d, T{0});
+          for (int64_t row = 0; row < rows; row += step) {
+            const DenseRows<T> chunk{A[first] + (i * rows + row) * d, d, 1};
+            const int count = std::min(step, rows - row);
+            for (int64_t lane = first; lane < first + together; ++lane)
+              if (transposed)
+                chunk.add_scaled(in_order, count, x[lane] + i * rows + row, product[lane] + i * d);
+              else
+                chunk.times(in_order, count, x[lane] + i * d, product[lane] + i * rows + row);
+          }
+        });
+  }
+};
+
 // The sources are trusted, since the kit has laid them out.
 struct Gossip {
   Buffer slot_sources, slot_weights, targets, sources, weights, leaks, X, result;
@@ -88,7 +133,9 @@ struct Gossip {
 
   template <class T>
   void run(xla::ffi::ThreadPool& pool, int64_t cores) const {
-    constexpr int64_t kNodes = 128, kPieces = 8 * kGossipTile;  // of one task
+    constexpr int64_t kNodes = 128, kPieces = 2 * kGossipTile,
+                      kRowEntries = 1 << 14;                      // of one task
+    constexpr int64_t kFewNeighbours = 6, kLeastRowVectors = 12;  // for `in_rows`
     const Lanes lanes(result, 2);
     const int64_t n = from_end(result, 2), width = from_end(result, 1);
     const int64_t slots = from_end(slot_sources, 2), links = from_end(targets, 1);
@@ -100,30 +147,40 @@ struct Gossip {
         x("rows", X, lanes, {n, width});
     const Operand<T> sum("result", result, lanes, {n, width});
     if (!lanes.count || !width) return;
+    const auto round = [&](int64_t lane) {
+      const T* own_leaks = leaking ? leak[lane] : nullptr;
+      return Round<T>{n,
+                      width,
+                      slots,
+                      links,
+                      in_slot[lane],
+                      to[lane],
+                      from[lane],
+                      slot_weight[lane],
+                      weight[lane],
+                      own_leaks,
+                      x[lane],
+                      sum[lane],
+                      mixes};
+    };
+    const int64_t work = lanes.count * width * ((slots + 2) * n + links) / 4;
+    if (slots * n + links <= kFewNeighbours * n && width >= kLeastRowVectors * kWidth<T>) {
+      const int64_t nodes = parts(kRowEntries, width), down = parts(n, nodes);
+      return share(pool, cores, work, lanes.count * down, [&](int64_t task) {
+        const int64_t i = task % down * nodes;
+        round(task / down).in_rows(i, std::min(n, i + nodes));
+      });
+    }
     const bool same = in_slot.shared && to.shared && from.shared && slot_weight.shared &&
                       weight.shared && leak.shared && x.separate;
     const int64_t together = same ? lanes.count : 1;
     with_pieces<T>(width, [&](auto cover) {
       const int64_t pieces = together * cover.count();
       const int64_t across = parts(pieces, kPieces), down = parts(n, kNodes);
-      const int64_t work = lanes.count * width * ((slots + 2) * n + links) / 4;
       share(pool, cores, work, lanes.count / together * down * across, [&](int64_t task) {
-        const int64_t lane = task / across / down, i = task / across % down * kNodes;
-        const int64_t piece = task % across * kPieces;
-        const Round<T> round{n,
-                             width,
-                             slots,
-                             links,
-                             in_slot[lane],
-                             to[lane],
-                             from[lane],
-                             slot_weight[lane],
-                             weight[lane],
-                             leaking ? leak[lane] : nullptr,
-                             x[lane],
-                             sum[lane],
-                             mixes};
-        round.at(cover, i, std::min(n, i + kNodes), piece, std::min(pieces, piece + kPieces));
+        const int64_t i = task / across % down * kNodes, piece = task % across * kPieces;
+        round(task / across / down)
+            .in_strips(cover, i, std::min(n, i + kNodes), piece, std::min(pieces, piece + kPieces));
       });
     });
   }
@@ -143,7 +200,7 @@ inline void copy_rows(const Buffer& table, const Buffer& places, const Buffer& r
     const char* from = source[lane];
     for (int64_t r = 0; r < count; ++r, to += bytes) {
       require(chosen[r] < rows, "place");
-      if (r + 8 < count) __builtin_prefetch(from + std::min<int64_t>(chosen[r + 8], rows) * bytes);
+      if (r + 8 < count) prefetch_row(from + std::min<int64_t>(chosen[r + 8], rows) * bytes, bytes);
       std::memcpy(to, from + chosen[r] * bytes, bytes);
     }
   }

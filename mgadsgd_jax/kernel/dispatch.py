@@ -61,17 +61,6 @@ def either(native: Compute, plain: Compute) -> Compute:
     return compute
 
 
-def stored(leaf: jax.Array) -> jax.Array:
-    """The same array, which XLA must now compute once, and not anew inside each of its users."""
-    return either(_stored, lambda _, same: same)(None, leaf)
-
-
-def _stored(_: None, leaf: jax.Array) -> jax.Array:
-    result = jax.ShapeDtypeStruct(leaf.shape, leaf.dtype)
-    how: dict[str, Any] = {"vmap_method": "expand_dims", "input_output_aliases": {0: 0}}
-    return jax.ffi.ffi_call("mgadsgd_stored", result, **how)(leaf)
-
-
 def unless_split(fast: Compute, plain: Compute, *arguments: PyTree) -> PyTree:
     """For an operation of XLA's own that it cannot split either. It has no derivative."""
     return _choose(fast, plain, arguments, cpu_only=False)

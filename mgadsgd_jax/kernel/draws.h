@@ -105,24 +105,34 @@ inline void fold_into(const uint32_t* keys, int64_t count, uint32_t number, uint
   }
 }
 
-// The first `count` blocks of each key: all the first words, and then all the second.
-inline void draw_blocks(const uint32_t* keys, int64_t n, int64_t count, uint32_t* drawn) {
+// Runs blocks `first` to `end`, where each key has `count` of them in a row, and calls
+// `use(generator, its first block)` on each load.
+template <class Use>
+inline void for_blocks(const uint32_t* keys, int64_t count, int64_t first, int64_t end, Use use) {
   Generator generator;
-  for (int64_t first = 0, key = 0, counter = 0; first < n * count; first += generator.size) {
-    const int64_t wanted = std::min<int64_t>(n * count - first, Generator::kRoom);
+  for (int64_t key = first / count, counter = first % count; first < end; first += generator.size) {
+    const int64_t wanted = std::min<int64_t>(end - first, Generator::kRoom);
     for (generator.size = 0; generator.size < wanted;) {
       counter += generator.add(keys + 2 * key, counter,
                                std::min(count - counter, wanted - generator.size));
       if (counter == count) ++key, counter = 0;
     }
     generator.run();
-    int64_t owner = first / count, place = first % count;
-    for (int64_t i = 0, run; i < wanted; i += run, ++owner, place = 0) {
-      run = std::min(wanted - i, count - place);
+    use(generator, first);
+  }
+}
+
+// For each key, all the first words and then all the second.
+inline void draw_blocks(const uint32_t* keys, int64_t count, int64_t first, int64_t end,
+                        uint32_t* drawn) {
+  for_blocks(keys, count, first, end, [=](const Generator& generator, int64_t start) {
+    int64_t owner = start / count, place = start % count;
+    for (int64_t i = 0, run; i < generator.size; i += run, ++owner, place = 0) {
+      run = std::min(generator.size - i, count - place);
       std::copy_n(generator.x0 + i, run, drawn + 2 * owner * count + place);
       std::copy_n(generator.x1 + i, run, drawn + (2 * owner + 1) * count + place);
     }
-  }
+  });
 }
 
 template <class T, class V, size_t size>
@@ -169,21 +179,13 @@ void to_gaussians(const Generator& generator, T* z) {
         if (ws[i] >= 5) z[i] = kRoot2 * xs[i] * polynomial<T>(kTails, std::sqrt(ws[i]) - 3);
 }
 
-// `normal`: Gaussians `first` to `end`, where each of the keys has d of them in a row.
+// `normal`, where each key has d Gaussians.
 template <class T>
 void draw_gaussians(const uint32_t* keys, int64_t d, int64_t first, int64_t end, T* drawn) {
-  Generator generator;
-  T z[Generator::kRoom];
-  for (int64_t key = first / d, counter = first % d; first < end; first += generator.size) {
-    const int64_t wanted = std::min<int64_t>(end - first, Generator::kRoom);
-    for (generator.size = 0; generator.size < wanted;) {
-      counter +=
-          generator.add(keys + 2 * key, counter, std::min(d - counter, wanted - generator.size));
-      if (counter == d) ++key, counter = 0;
-    }
-    generator.run();
+  for_blocks(keys, d, first, end, [=](const Generator& generator, int64_t start) {
+    T z[Generator::kRoom];
     const bool whole = generator.size % kWords == 0;
-    to_gaussians(generator, whole ? drawn + first : z);
-    if (!whole) std::copy_n(z, generator.size, drawn + first);
-  }
+    to_gaussians(generator, whole ? drawn + start : z);
+    if (!whole) std::copy_n(z, generator.size, drawn + start);
+  });
 }

@@ -6,6 +6,7 @@
 
 #include "draws.h"
 #include "losses.h"
+#include "pieces.h"
 #include "rows.h"
 
 constexpr int64_t kChunkBytes = 128 << 10;  // of long dense rows
@@ -24,10 +25,18 @@ struct Node {
   const uint32_t* order;  // in which an exact gradient takes the rows, or null
 };
 
-template <class T>
-void transpose(const T* from, int64_t rows, int64_t columns, T* to) {
-  for (int64_t i = 0; i < rows; ++i)
-    for (int64_t j = 0; j < columns; ++j) to[j * rows + i] = from[i * columns + j];
+// From features × classes to classes × features, or back.
+template <bool back, class T>
+[[gnu::noinline]] void turn(const T* from, int64_t width, int64_t classes, T* to) {
+  in_tiles<5>(0, classes, [=](auto size, int64_t first) {
+    constexpr int kClasses = decltype(size)::value;
+    for (int64_t j = 0; j < width; ++j)
+#pragma GCC unroll 8
+      for (int c = 0; c < kClasses; ++c) {
+        const int64_t by_feature = j * classes + first + c, by_class = (first + c) * width + j;
+        to[back ? by_feature : by_class] = from[back ? by_class : by_feature];
+      }
+  });
 }
 
 // Stores the slopes z, and leaves their weighted changes. A row drawn again changes by 0.
@@ -84,7 +93,7 @@ void node_gradients(std::vector<Node<T, Rows>>& lanes, Loss loss, int64_t batch)
   int64_t most = 0;
   for (auto& node : lanes) {
     if (turned) {
-      transpose(node.x, width, classes, spare);
+      turn<false>(node.x, width, classes, spare);
       results.push_back(node.gradient);
       node.x = spare, node.gradient = spare + size, spare += 2 * size;
     }
@@ -102,5 +111,5 @@ void node_gradients(std::vector<Node<T, Rows>>& lanes, Loss loss, int64_t batch)
         add_chunk(node, loss, batch, first, std::min(chunk, left), z, y);
 
   for (size_t lane = 0; lane < results.size(); ++lane)
-    transpose(lanes[lane].gradient, classes, width, results[lane]);
+    turn<true>(lanes[lane].gradient, width, classes, results[lane]);
 }

@@ -238,16 +238,15 @@ ffi::Error folded_keys(Buffer keys, Buffer number, ffi::Result<Buffer> result) {
   return reporting_failure([&] { fold_in(keys, number, *result); });
 }
 
-ffi::Error random_blocks(Buffer keys, ffi::Result<Buffer> result) {
-  return reporting_failure([&] { blocks(keys, *result); });
+ffi::Error random_blocks(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result,
+                         Buffer keys) {
+  return reporting_failure([&] { blocks(pool, cores, keys, *result); });
 }
 
-ffi::Error function(Buffer X, ffi::Result<Buffer> result, int64_t which) {
-  return reporting_failure([&] { function_of(X, *result, which); });
+ffi::Error function(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result, Buffer X,
+                    int64_t which) {
+  return reporting_failure([&] { function_of(pool, cores, X, *result, which); });
 }
-
-// Its operand and its result are one buffer.
-ffi::Error stored(Buffer, ffi::Result<Buffer>) { return ffi::Error::Success(); }
 
 ffi::Error rows(Buffer table, Buffer places, ffi::Result<Buffer> result) {
   return reporting_failure([&] { copy_rows(table, places, *result); });
@@ -260,6 +259,11 @@ ffi::Error gaussians(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> re
 ffi::Error products(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result, Buffer A,
                     Buffer X) {
   return run_on_arrays(pool, cores, Products{A, X, *result});
+}
+
+ffi::Error matrix_vectors(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result, Buffer A,
+                          Buffer X, int64_t transposed) {
+  return run_on_arrays(pool, cores, MatrixVectors{A, X, *result, transposed != 0});
 }
 
 ffi::Error gossip(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result,
@@ -297,11 +301,11 @@ XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_renewals, renewals,
 XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_excesses, excesses, on_data());
 XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_fold_in, folded_keys,
                               ffi::Ffi::Bind().Arg<Buffer>().Arg<Buffer>().Ret<Buffer>());
-XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_blocks, random_blocks,
-                              ffi::Ffi::Bind().Arg<Buffer>().Ret<Buffer>());
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_blocks, random_blocks, on_arrays().Arg<Buffer>());
 XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_function, function,
-                              ffi::Ffi::Bind().Arg<Buffer>().Ret<Buffer>().Attr<int64_t>("which"));
-XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_stored, stored, ffi::Ffi::Bind().Arg<Buffer>().Ret<Buffer>());
+                              on_arrays().Arg<Buffer>().Attr<int64_t>("which"));
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_matrix_vectors, matrix_vectors,
+                              on_arrays().Arg<Buffer>().Arg<Buffer>().Attr<int64_t>("transposed"));
 XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_rows, rows,
                               ffi::Ffi::Bind().Arg<Buffer>().Arg<Buffer>().Ret<Buffer>());
 XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_gaussians, gaussians, on_arrays().Arg<Buffer>());

@@ -27,7 +27,7 @@ from mgadsgd_jax.base.notices import saying
 SWITCH = "MGADSGD_KERNEL"
 SOURCE = Path(__file__).with_name("kernel.cc")
 CALLS = "gradients renewals excesses fold_in rows gaussians products gossip top_k"
-CALLS += " blocks function stored"
+CALLS += " blocks function matrix_vectors"
 FLAGS = ("-std=c++17", "-O3", "-DNDEBUG", "-ffp-contract=fast", "-fPIC", "-pthread")
 CPU_FACTS = Path("/proc/cpuinfo")
 MOST_BUILD_SECONDS = 300

@@ -33,6 +33,15 @@ inline void with_pieces(int64_t width, Work work) {
     work(Pieces<T, 1>{width});
 }
 
+// Call `work(pieces, start)` on whole vectors and then on single numbers, with no overlap.
+template <class T, class Work>
+inline void for_each_place(int64_t width, Work work) {
+  int64_t j = 0;
+  for (; j + kWidth<T> <= width; j += kWidth<T>) work(Pieces<T, kWidth<T>>{width}, j);
+#pragma GCC unroll 1
+  for (; j < width; ++j) work(Pieces<T, 1>{width}, j);
+}
+
 // Call `work(size, first)` on groups of `kMost` and one smaller group, of a size known when
 // compiling.
 template <int kMost, class Work>

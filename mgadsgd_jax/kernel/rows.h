@@ -8,7 +8,7 @@
 
 #include <algorithm>
 
-#include "vectors.h"
+#include "pieces.h"
 
 constexpr int kChunk = 32;  // rows that are still in the cache when they are added up
 template <class T>
@@ -25,6 +25,12 @@ inline void in_groups(int count, Work work) {
   for (; first < count; ++first) work(std::integral_constant<int, 1>{}, first);
 }
 
+// Its start; the CPU goes on alone.
+inline void prefetch_row(const void* row, int64_t bytes) {
+  for (int64_t byte = 0; byte < std::min<int64_t>(bytes, 512); byte += 64)
+    __builtin_prefetch(static_cast<const char*>(row) + byte);
+}
+
 // Here x and g are classes × features.
 template <class T>
 struct DenseRows {
@@ -33,11 +39,7 @@ struct DenseRows {
   int64_t width, classes;
 
   void prefetch(const uint32_t* rows, int count) const {
-    const int64_t ahead =
-        std::min<int64_t>(width * sizeof(T), 512);  // bytes; the CPU goes on alone
-    for (int r = 0; r < count; ++r)
-      for (int64_t byte = 0; byte < ahead; byte += 64)
-        __builtin_prefetch(reinterpret_cast<const char*>(row(rows[r])) + byte);
+    for (int r = 0; r < count; ++r) prefetch_row(row(rows[r]), width * sizeof(T));
   }
 
   void times(const uint32_t* rows, int count, const T* x, T* z) const {
@@ -91,10 +93,13 @@ struct DenseRows {
     for (; j + kWidth<T> <= width; j += kWidth<T>)
 #pragma GCC unroll 8
       for (int r = 0; r < size; ++r) totals[r] += load(a[r] + j) * load(x + j);
+    T products[size];
 #pragma GCC unroll 8
-    for (int r = 0; r < size; ++r) z[r] = sum<T>(totals[r]);
+    for (int r = 0; r < size; ++r) products[r] = sum<T>(totals[r]);
     for (; j < width; ++j)
-      for (int r = 0; r < size; ++r) z[r] += a[r][j] * x[j];
+#pragma GCC unroll 8
+      for (int r = 0; r < size; ++r) products[r] += a[r][j] * x[j];
+    std::copy_n(products, size, z);
   }
 
   template <int size>
@@ -102,18 +107,17 @@ struct DenseRows {
     const T* a[size];
     T scale[size];
     for (int r = 0; r < size; ++r) a[r] = row(rows[r]), scale[r] = z[r];
-    int64_t j = 0;
-    for (const int64_t last = width - kWidth<T>; j <= last; j += kWidth<T>) {
-      Vec<T> total = load(g + j);
+    // Two sums that wait neither for each other nor for g.
+    const auto at = [&](auto cover, int64_t j) {
+      typename decltype(cover)::Piece totals[2] = {};
 #pragma GCC unroll 8
-      for (int r = 0; r < size; ++r) total += scale[r] * load(a[r] + j);
-      store(g + j, total);
-    }
-    for (; j < width; ++j) {
-      T total = g[j];
-      for (int r = 0; r < size; ++r) total += scale[r] * a[r][j];
-      g[j] = total;
-    }
+      for (int r = 0; r < size; ++r) {
+        const auto term = scale[r] * cover.get(a[r] + j);
+        totals[r % 2] = r < 2 ? term : totals[r % 2] + term;
+      }
+      cover.put(g + j, cover.get(g + j) + (totals[0] + totals[1]));
+    };
+    for_each_place<T>(width, at);
   }
 };
 

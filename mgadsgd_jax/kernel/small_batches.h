@@ -28,10 +28,8 @@ struct SmallBatches {
     for (int r = 0; r < nodes * batch; ++r) y[r] = labels[rows[r]];
     predict(cover, first, nodes, batch, rows, z);
     to_slopes(loss, z, y, nodes * batch, T{1} / batch, 1, kChunk);
-    if (batch == 1)
-      add_up(cover, first, nodes, std::integral_constant<int, 1>{}, rows, z);
-    else
-      add_up(cover, first, nodes, batch, rows, z);
+    in_tiles<kSmallBatch>(0, batch,
+                          [&](auto size, int64_t) { add_up<size>(cover, first, nodes, rows, z); });
   }
 
  private:
@@ -52,36 +50,47 @@ struct SmallBatches {
     const int64_t last = width - Cover::kSize;
     typename Cover::Piece beyond{};  // 1 where the last piece does not overlap
     for (int j = 0; j < Cover::kSize; ++j) beyond[j] = last + j >= whole;
+    const T* points[kChunk];
     for (int64_t i = first, r = 0; i < first + nodes; ++i)
-      for (const int end = r + batch; r < end; ++r) {
-        const T *a = features.values + rows[r] * width, *x = X + i * width;
-        auto total = beyond * Cover::get(a + last) * Cover::get(x + last);
-        for (int64_t j = 0; j < whole; j += Cover::kSize)
-          total += Cover::get(a + j) * Cover::get(x + j);
-        if constexpr (Cover::kSize == 1)
-          z[r] = total[0];
-        else
-          z[r] = sum<T>(total);
+      for (const int end = r + batch; r < end; ++r) points[r] = X + i * width;
+    // A sum waits for its last term, so several take turns.
+    in_tiles<4>(0, nodes * batch, [&](auto size, int64_t row) {
+      constexpr int kRows = decltype(size)::value;
+      const T *a[kRows], *x[kRows];
+      typename Cover::Piece total[kRows];
+#pragma GCC unroll 4
+      for (int r = 0; r < kRows; ++r) {
+        a[r] = features.values + rows[row + r] * width, x[r] = points[row + r];
+        total[r] = beyond * Cover::get(a[r] + last) * Cover::get(x[r] + last);
       }
+      for (int64_t j = 0; j < whole; j += Cover::kSize)
+#pragma GCC unroll 4
+        for (int r = 0; r < kRows; ++r) total[r] += Cover::get(a[r] + j) * Cover::get(x[r] + j);
+#pragma GCC unroll 4
+      for (int r = 0; r < kRows; ++r)
+        if constexpr (Cover::kSize == 1)
+          z[row + r] = total[r][0];
+        else
+          z[row + r] = sum<T>(total[r]);
+    });
   }
 
-  template <class Cover, class Count>
-  void add_up(Cover cover, int64_t first, int nodes, Count batch, const uint32_t* rows,
-              const T* z) const {
-    const int64_t width = cover.width, last = width - Cover::kSize;
+  template <int batch, class Cover>
+  void add_up(Cover cover, int64_t first, int nodes, const uint32_t* rows, const T* z) const {
+    const int64_t width = cover.width;
     const T ridge = l2;
     for (int64_t i = first; i < first + nodes; ++i, rows += batch, z += batch) {
-      const T *a[kSmallBatch], *x = X + i * width;
-      T slopes[kSmallBatch], *g = G + i * width;
+      const T *a[batch], *x = X + i * width;
+      T slopes[batch], *g = G + i * width;
       for (int r = 0; r < batch; ++r)
         a[r] = features.values + rows[r] * width, slopes[r] = counts[i] ? weights[i] * z[r] : 0;
-      const auto piece = [&](int64_t j) {
+      for (int64_t piece = 0; piece < cover.count(); ++piece) {
+        const int64_t j = cover.start(piece);
         auto total = ridge * Cover::get(x + j);
+#pragma GCC unroll 8
         for (int r = 0; r < batch; ++r) total += slopes[r] * Cover::get(a[r] + j);
         Cover::put(g + j, total);
-      };
-      for (int64_t j = 0; j < last; j += Cover::kSize) piece(j);
-      piece(last);
+      }
     }
   }
 };

@@ -1,5 +1,6 @@
 """Gossip on the CPU kernel."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Self
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from mgadsgd_jax.base.pytrees import holds_tracer, static
 from mgadsgd_jax.base.types import Array, Real, Rows, Whole
-from mgadsgd_jax.kernel.dispatch import call, either, stored
+from mgadsgd_jax.kernel.dispatch import call, either
 from mgadsgd_jax.mixers.base import Mixer, Wrapper
 from mgadsgd_jax.mixers.changing import Failing
 from mgadsgd_jax.mixers.directed import PushMixer
@@ -18,7 +19,6 @@ from mgadsgd_jax.mixers.polynomials import Gossip
 from mgadsgd_jax.oracles.native.draws import folded_keys
 
 BY_LISTS, BY_MATRIX = (ListMixer, SparseMixer), (DenseMixer, PlainMixer, PushMixer)
-LEAST_DEGREE = 5
 
 
 class NativeMixer(Wrapper):
@@ -49,13 +49,6 @@ class NativeMixer(Wrapper):
         return self.inner
 
 
-class StoringMixer(ListMixer):
-    """XLA gathers a few neighbours well, but would compute each row anew for each of them."""
-
-    def __call__(self, V: Rows, gossip: Gossip | None = None, *, offset: Whole = 0) -> Rows:
-        return super().__call__(V if gossip else jax.tree.map(stored, V), gossip, offset=offset)
-
-
 class NativeFailing(Failing):
     def folded(self, own_keys: Array, turn: jax.Array) -> jax.Array:
         return super().folded(own_keys, turn) if turn.ndim else folded_keys(own_keys, turn)
@@ -63,31 +56,27 @@ class NativeFailing(Failing):
 
 def on_the_kernel(mixer: Mixer, cores: int) -> Mixer:
     """With each part that works within one device on the kernel, where that is faster."""
-
-    def is_part(node: object) -> bool:
-        return type(node) in (*BY_LISTS, *BY_MATRIX, Failing)
-
-    def fastest(part: Any) -> Any:
-        if isinstance(part, Failing):
-            return NativeFailing(**vars(part))
-        if not is_part(part) or holds_tracer(part):
-            return part
-        if not _pays(part):
-            is_list = isinstance(part, ListMixer)
-            return StoringMixer(part.lists, most_rounds=part.most_rounds) if is_list else part
-        lists = part.lists if isinstance(part, ListMixer) else _lists_of(part)
-        return NativeMixer(part, lists, cores, most_rounds=part.most_rounds)
-
-    return jax.tree.map(fastest, mixer, is_leaf=is_part)
+    gossiping = partial(_gossiping, cores)
+    forms: dict[type, Callable[[Any], Any]] = dict.fromkeys((*BY_LISTS, *BY_MATRIX), gossiping)
+    forms[Failing] = lambda failing: NativeFailing(**vars(failing))
+    return jax.tree.map(
+        lambda part: forms[type(part)](part) if type(part) in forms else part,
+        mixer,
+        is_leaf=lambda part: type(part) in forms,
+    )
 
 
-def _pays(mixer: ListMixer | PlainMixer) -> bool:
-    """As measured: XLA fuses a few neighbours into the step, and multiplies dense matrices well."""
-    if isinstance(mixer, ListMixer):
-        slots, n = mixer.lists.slot_sources.shape
-        return slots + mixer.lists.targets.size / n >= LEAST_DEGREE
-    n = len(mixer.matrix)
-    return LEAST_DEGREE <= int(np.count_nonzero(mixer.matrix)) / n - 1 <= 32 + n / 10
+def _gossiping(cores: int, mixer: ListMixer | PlainMixer) -> Mixer:
+    if holds_tracer(mixer) or (isinstance(mixer, PlainMixer) and _is_nearly_full(mixer.matrix)):
+        return mixer
+    lists = mixer.lists if isinstance(mixer, ListMixer) else _lists_of(mixer)
+    return NativeMixer(mixer, lists, cores, most_rounds=mixer.most_rounds)
+
+
+def _is_nearly_full(matrix: Array) -> bool:
+    """Whether XLA's dense product is the faster, as measured."""
+    n = len(matrix)
+    return int(np.count_nonzero(matrix)) / n - 1 > 32 + n / 10
 
 
 def _lists_of(mixer: PlainMixer) -> Neighbours:

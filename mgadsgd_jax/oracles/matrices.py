@@ -3,7 +3,6 @@
 `times` and `transposed_times` of blocks take one operand per block.
 """
 
-import math
 from typing import Any, TypeAlias
 
 import jax
@@ -11,10 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import DTypeLike
 
+from mgadsgd_jax.base.alignment import aligned, aligned_rows
 from mgadsgd_jax.base.pytrees import Struct, matmul, per_node, static, take
 from mgadsgd_jax.base.types import Array, Features
-
-ALIGNMENT = 64  # bytes
 
 
 class DenseRows(Struct):
@@ -115,32 +113,18 @@ Matrix: TypeAlias = Blocks | DenseRows | SparseRows
 def in_blocks(features: Features, order: np.ndarray, dtype: DTypeLike) -> Blocks:
     """The rows of a NumPy or CSR matrix, arranged as in `order`."""
     if isinstance(features, np.ndarray):
-        values = _aligned((*order.shape, features.shape[1]), dtype)
-        return DenseBlocks(features.astype(dtype, copy=False).take(order, 0, values, "clip"))
+        return DenseBlocks(aligned_rows(features.astype(dtype, copy=False), order))
     chosen = features[order.ravel()]
     lengths = np.diff(chosen.indptr)
     # One zero at the end spares a matrix of zeros from being an empty array.
     values, columns = np.append(chosen.data, 0.0), np.append(chosen.indices, 0)
     rows = np.append(np.repeat(np.arange(order.size), lengths), 0)
     indices = columns, rows, chosen.indptr[:-1], lengths
-    arrays: Any = [_as_aligned(values, dtype), *(_as_aligned(each, np.uint32) for each in indices)]
+    arrays: Any = [aligned(values, dtype), *(aligned(each, np.uint32) for each in indices)]
     longest = max(int(np.diff(features.indptr).max()), 1)
     shape: Any = {"size": order.shape[1], "width": features.shape[1], "row_entries": longest}
     shape["ones"] = bool((features.data == 1).all())
     return SparseBlocks(*arrays, **shape)
-
-
-def _aligned(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
-    """An empty array that every CPU device can use where it lies; any other, each would copy."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.empty(size + ALIGNMENT, np.uint8)
-    return memory[-memory.ctypes.data % ALIGNMENT :][:size].view(dtype).reshape(shape)
-
-
-def _as_aligned(array: np.ndarray, dtype: DTypeLike) -> np.ndarray:
-    copy = _aligned(array.shape, dtype)
-    copy[:] = array
-    return copy
 
 
 def _add_at(

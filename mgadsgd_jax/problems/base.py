@@ -20,6 +20,7 @@ class Workload(NamedTuple):
     row_work: float  # multiplications for one row's loss
     threaded: int = 0  # the entries that one seed's gradients go through, if several cores can
     needs_kernel: bool = False  # whether it is several times as slow without the CPU kernel
+    shared: int = 0  # the entries that seeds side by side read together in each iteration
 
 
 class Terms(NamedTuple):

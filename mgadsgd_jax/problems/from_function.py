@@ -88,12 +88,14 @@ class FunctionProblem(Problem):
         return jax.tree.map(frozen, self._function.x0)
 
     def oracle(self, batch: Batch, hardware: Hardware) -> Oracle:
-        fast = kernel.serves(hardware)
-        if self.noisy:
-            return (NativeFunctionOracle if fast else FunctionOracle)(self._function, batch=batch)
-        kind = NativeExactFunctionOracle if fast else ExactFunctionOracle
-        return kind(self._function, batch="full")
+        batch = batch if self.noisy else "full"
+        if kernel.serves(hardware):
+            native = NativeFunctionOracle if self.noisy else NativeExactFunctionOracle
+            return native(self._function, batch=batch, cores=hardware.cores)
+        return (FunctionOracle if self.noisy else ExactFunctionOracle)(self._function, batch=batch)
 
     def meter(self, hardware: Hardware) -> Meter:
-        kind = NativeFunctionMeter if kernel.serves(hardware) else FunctionMeter
-        return kind(self._function, self.f_star, ESTIMATE_SAMPLES if self.noisy else 1)
+        fields = self._function, self.f_star, ESTIMATE_SAMPLES if self.noisy else 1
+        if kernel.serves(hardware):
+            return NativeFunctionMeter(*fields, hardware.cores)
+        return FunctionMeter(*fields)

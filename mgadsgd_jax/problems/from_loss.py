@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mgadsgd_jax import kernel
+from mgadsgd_jax.base.alignment import aligned_rows
 from mgadsgd_jax.base.errors import InputError, refuse_traced
 from mgadsgd_jax.base.hardware import Hardware
 from mgadsgd_jax.base.keys import as_key
+from mgadsgd_jax.base.pytrees import entries
 from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.base.types import PyTree, Real
 from mgadsgd_jax.oracles import Batch, Meter, Oracle
@@ -18,7 +20,7 @@ from mgadsgd_jax.oracles.autodiff import AutodiffMeter, AutodiffOracle, Model
 from mgadsgd_jax.oracles.native.autodiff import NativeAutodiffOracle, NativeTrainingOracle
 from mgadsgd_jax.oracles.shards import Shards
 from mgadsgd_jax.oracles.training import TrainingMeter, TrainingOracle
-from mgadsgd_jax.problems.base import Problem, Terms
+from mgadsgd_jax.problems.base import Problem, Terms, Workload
 from mgadsgd_jax.problems.checks import (
     checked_constants,
     checked_minimiser,
@@ -91,7 +93,8 @@ def from_loss(
         _check_training(loss, params, probe, state)
 
     blocks, order = Shards.lay_out(shards)
-    model = Model(jax.tree.map(lambda leaf: leaf[order], data), blocks, params, loss, state)
+    in_blocks = jax.tree.map(lambda leaf: aligned_rows(leaf, order), data)
+    model = Model(in_blocks, blocks, params, loss, state)
     _check_loss(loss if state is None else model.value, params, probe)
     named = checked_metrics(metrics or {}, *model.arguments(params))
     meter = (AutodiffMeter if state is None else TrainingMeter)(model, f_star, named)
@@ -148,10 +151,12 @@ class LossProblem(Problem):
 
     def _oracle_on(self, model: Model, batch: Batch, hardware: Hardware) -> Oracle:
         if kernel.serves(hardware):
-            return (NativeTrainingOracle if self._trains else NativeAutodiffOracle)(
-                model, batch=batch
-            )
+            native = NativeTrainingOracle if self._trains else NativeAutodiffOracle
+            return native(model, batch=batch, cores=hardware.cores)
         return (TrainingOracle if self._trains else AutodiffOracle)(model, batch=batch)
+
+    def workload(self, batch: Batch, hardware: Hardware) -> Workload:
+        return Workload(self.d, shared=entries(self._model.data) * (batch == "full"))
 
     def terms(self) -> Terms | None:
         most = max(map(len, self.shards))

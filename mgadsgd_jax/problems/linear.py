@@ -212,7 +212,8 @@ class LinearProblem(Problem):
         A, outputs = self._objective.A, self.d // self._objective.shape[0]
         longest = A.shape[1] if isinstance(A, np.ndarray) else max(int(np.diff(A.indptr).max()), 1)
         threaded = self.n * self.d * kernel.serves(hardware)
-        return Workload(longest * outputs, threaded, not isinstance(A, np.ndarray))
+        sparse = not isinstance(A, np.ndarray)
+        return Workload(longest * outputs, threaded, sparse, A.size * (batch == "full"))
 
     def content(self) -> list[object]:
         f = self._objective

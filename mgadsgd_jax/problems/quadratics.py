@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mgadsgd_jax import kernel
+from mgadsgd_jax.base.alignment import aligned
 from mgadsgd_jax.base.errors import InputError, choose, positive, whole
 from mgadsgd_jax.base.hardware import Hardware
+from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.base.memory import require_memory
 from mgadsgd_jax.oracles import Batch, Meter, Oracle
 from mgadsgd_jax.oracles.composite import CompositeMeter
@@ -30,11 +32,11 @@ class Quadratic(Problem):
     def __init__(
         self, A: np.ndarray, b: np.ndarray, sigma: float, regulariser: Regulariser | None = None
     ) -> None:
-        self.A, self.b, self.regulariser = A, b, regulariser
+        self.A, self.b, self.regulariser = frozen(aligned(A)), b, regulariser
         self.n, d = b.shape
         self.description = f"quadratic in {d} dimensions on {self.n} nodes, sigma = {sigma:g}"
-        self._eigen = np.linalg.eigh(A)
-        spectra = self._eigen.eigenvalues
+        spectra, vectors = np.linalg.eigh(A)
+        self._eigen = spectra, aligned(vectors)
         least = list(map(least_eigenvalue, A, spectra))
         self.L, self.mu = float(spectra.max()), min(least)
         if not self.mu:
@@ -91,7 +93,7 @@ class Quadratic(Problem):
         return oracle.replace(**own, eigenvectors=vectors), self.meter(hardware)
 
     def workload(self, batch: Batch, hardware: Hardware) -> Workload:
-        return Workload(self.d**2, self.A.size * kernel.serves(hardware), self.noisy)
+        return Workload(self.d**2, self.A.size * kernel.serves(hardware), self.noisy, self.A.size)
 
     def gradients_by(self, batch: Batch, hardware: Hardware) -> str:
         return "the native kernel" if kernel.serves(hardware) else "JAX"

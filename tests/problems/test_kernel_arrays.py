@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.special import erfinv
 
@@ -59,6 +59,8 @@ def test_keys_are_folded_as_in_numpy(n, lanes, one_number):
 
 
 @given(SIZES, st.integers(1, 7), st.booleans(), PRECISIONS)
+@example(259, 1, True, np.float64)  # one lane reads only half of a large matrix
+@example(413, 2, False, np.float32)
 def test_products_are_numpys(d, lanes, shared, dtype):
     rng = np.random.default_rng(d)
     A, X = rng.normal(size=(1 if shared else lanes, 3, d, d)), rng.normal(size=(lanes, 3, d))
@@ -84,10 +86,12 @@ def test_rows_of_any_type_are_copied(dtype):
         ("barbell:20", (7, 59)),
         ("directed-exponential:40", (33,)),
         (None, (5,)),
+        ("star:40", (9001,)),
+        ("grid:3x4", (211,)),
+        (None, (211,)),
     ],
 )
-def test_a_round_is_a_product_with_w_and_moves_no_nodes_that_agree(spec, shape, monkeypatch):
-    monkeypatch.setattr("mgadsgd_jax.mixers.native.LEAST_DEGREE", 0)
+def test_a_round_is_a_product_with_w_and_moves_no_nodes_that_agree(spec, shape):
     leaking = np.array([[0.5, 0, 0.25], [0.5, 0.5, 0.25], [0, 0.5, 0.5]])
     network = mg.networks.get(spec) if spec else mg.networks.from_matrix(leaking, directed=True)
     mixer = on_the_kernel(mixer_for(network), cores=2)

@@ -24,7 +24,7 @@ def _kernel():
 
 
 def helped(function, *arguments):
-    lowered = jax.jit(partial(with_the_kernel, function)).lower(*arguments)
+    lowered = jax.jit(partial(with_the_kernel, 2, function)).lower(*arguments)
     assert "mgadsgd_" in lowered.as_text()
     return lowered.compile()(*arguments)
 
@@ -46,6 +46,39 @@ def test_functions_are_true_to_rounding_everywhere(function, exact):
         np.testing.assert_allclose(helped(function, x), exact(x), rtol=tolerance, atol=1e-307)
 
 
+SIZES = {"a": 3, "b": 2, "i": 37, "j": 70, "k": 5, "u": 1}
+
+
+@pytest.mark.parametrize(
+    ("formula", "served"),
+    [
+        ("ij,j->i", True),
+        ("i,ij->j", True),
+        ("aiuj,aj->aiu", True),
+        ("aiu,aiuj->aj", True),
+        ("abijk,bakj->abi", True),
+        ("auj,aij->aui", True),
+        ("aijk,aj->aik", False),
+        ("ij,jk->ik", False),
+        ("aj,aj->a", False),
+    ],
+)
+def test_a_matrix_times_a_vector_is_numpys(formula, served):
+    rng, (given, _) = np.random.default_rng(0), formula.split("->")
+    A, B = (rng.normal(size=(9, *map(SIZES.get, axes))) for axes in given.split(","))
+    product = partial(with_the_kernel, 2, partial(jnp.einsum, formula))
+
+    def in_lanes(A, B):
+        shared_first, shared_second = jax.vmap(product, (None, 0)), jax.vmap(product, (0, None))
+        return jax.vmap(product)(A, B), shared_first(A[0], B), shared_second(A, B[0])
+
+    lowered = jax.jit(in_lanes).lower(A, B)
+    assert ("mgadsgd_matrix_vectors" in lowered.as_text()) == served
+    pairs = (A, B), (A[[0] * 9], B), (A, B[[0] * 9])
+    expected = [[np.einsum(formula, *lane) for lane in zip(*pair, strict=True)] for pair in pairs]
+    np.testing.assert_allclose(lowered.compile()(A, B), expected, atol=1e-12)
+
+
 def draws(key):
     first, second, third = jax.random.split(jax.random.fold_in(key, 7), 3)
     whole = [jax.random.bits(first, shape, kind) for shape, kind in (((3, 5), "u1"), ((0,), "u4"))]
@@ -58,7 +91,7 @@ def test_random_numbers_are_jaxs_own(precise):
     with jax.enable_x64(precise):
         keys = jax.random.split(jax.random.key(1), (2, 3))
         expected = jax.jit(jax.vmap(jax.vmap(draws)))(keys)
-        program = jax.jit(jax.vmap(partial(with_the_kernel, jax.vmap(draws)))).lower(keys)
+        program = jax.jit(jax.vmap(partial(with_the_kernel, 2, jax.vmap(draws)))).lower(keys)
         found = program.compile()(keys)
     assert "threefry2x32" not in program.as_text()
     jax.tree.map(np.testing.assert_array_equal, found[:2], expected[:2])
@@ -68,10 +101,10 @@ def test_random_numbers_are_jaxs_own(precise):
 @pytest.mark.exhaustive
 def test_other_generators_are_left_alone():
     key = jax.random.key(1, impl="rbg")
-    found = with_the_kernel(partial(jax.random.uniform, shape=(99,)), key)
+    found = with_the_kernel(2, partial(jax.random.uniform, shape=(99,)), key)
     np.testing.assert_array_equal(found, jax.random.uniform(key, (99,)))
     with jax.threefry_partitionable(False):
-        found = with_the_kernel(partial(jax.random.uniform, shape=(99,)), jax.random.key(1))
+        found = with_the_kernel(2, partial(jax.random.uniform, shape=(99,)), jax.random.key(1))
         np.testing.assert_array_equal(found, jax.random.uniform(jax.random.key(1), (99,)))
 
 
@@ -83,7 +116,7 @@ def test_a_rule_for_derivatives_and_a_traced_constant_are_kept():
     steep.defjvps(lambda tangent, value, x: 5 * tangent)
 
     def total(scale):
-        return with_the_kernel(lambda x: scale * steep(x), scale * np.zeros(64) + scale).sum()
+        return with_the_kernel(2, lambda x: scale * steep(x), scale * np.zeros(64) + scale).sum()
 
     np.testing.assert_allclose(jax.grad(total)(1.0), 64 * (np.e + 5))
 

@@ -1,11 +1,12 @@
 """The oracles of a loss or a function of the user's, helped by the kernel."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import numpy as np
 
-from mgadsgd_jax.base.pytrees import entries, take
+from mgadsgd_jax.base.pytrees import entries, static, take
 from mgadsgd_jax.base.types import Array, PyTree
 from mgadsgd_jax.kernel.dispatch import call, either
 from mgadsgd_jax.kernel.users_code import with_the_kernel
@@ -18,11 +19,13 @@ CACHED_ENTRIES = 2**15
 
 
 class Replaying(NativeKeys):
+    cores: int = static(kw_only=True)
+
     def exact(self, X: PyTree) -> PyTree:
-        return with_the_kernel(super().exact, X)
+        return with_the_kernel(self.cores, super().exact, X)
 
     def sampled(self, X: PyTree, keys: jax.Array) -> PyTree:
-        return with_the_kernel(super().sampled, X, keys)
+        return with_the_kernel(self.cores, super().sampled, X, keys)
 
 
 class NativeFunctionOracle(Replaying, FunctionOracle):
@@ -34,10 +37,13 @@ class NativeExactFunctionOracle(Replaying, ExactFunctionOracle):
 
 
 class NativeFunctionMeter(FunctionMeter):
+    cores: int = static()
+
     def at_each_node(self, one: Callable[..., PyTree], *by_node: Array) -> PyTree:
         """A few at a time, so that their samples stay in the cache."""
         together = max(CACHED_ENTRIES // (self.samples * entries(self.function.x0)), 1)
-        return jax.lax.map(lambda own: with_the_kernel(one, *own), by_node, batch_size=together)
+        helped = partial(with_the_kernel, self.cores, one)
+        return jax.lax.map(lambda own: helped(*own), by_node, batch_size=together)
 
 
 class NativeAutodiffOracle(Replaying, AutodiffOracle):
