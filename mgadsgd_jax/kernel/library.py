@@ -15,6 +15,7 @@ import subprocess
 import tempfile
 import warnings
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import jax
@@ -25,7 +26,7 @@ from mgadsgd_jax.base.host import cache_folder, is_private
 from mgadsgd_jax.base.notices import saying
 
 SWITCH = "MGADSGD_KERNEL"
-SOURCE = Path(__file__).with_name("kernel.cc")
+SOURCES = Path(__file__).parent
 CALLS = "gradients renewals excesses fold_in rows gaussians products gossip top_k"
 CALLS += " blocks function matrix_vectors"
 FLAGS = ("-std=c++17", "-O3", "-DNDEBUG", "-ffp-contract=fast", "-fPIC", "-pthread")
@@ -88,7 +89,7 @@ def load() -> ctypes.CDLL:
 def _load_from(folder: Path) -> ctypes.CDLL:
     """A build is named by what it is for, by the compiler, and by its own content."""
     compiler, flags = _compiler()
-    sources = [path.read_bytes() for path in [SOURCE, *sorted(SOURCE.parent.glob("*.h"))]]
+    sources = [path.read_bytes() for path in sorted([*SOURCES.glob("*.cc"), *SOURCES.glob("*.h")])]
     machine = jaxlib.__version__, platform.libc_ver(), _instructions(), flags
     stem = f"kernel-{_digest([*sources, repr(machine).encode()])}"
     this_cpu = "-march=native" if platform.machine() in ("x86_64", "amd64") else "-mcpu=native"
@@ -102,10 +103,21 @@ def _load_from(folder: Path) -> ctypes.CDLL:
     if not compiler:
         raise Unavailable("no C++ compiler was found")
     with saying("compiling the CPU kernel, once"), tempfile.TemporaryDirectory(dir=folder) as own:
-        _run([*command, "-shared", str(SOURCE), "-o", str(built := Path(own, "kernel.so"))])
-        built.chmod(0o700)
+        built = _build(command, Path(own))
         path = built.replace(folder / f"{stem}-{_digest([built.read_bytes()])}.so")
     return ctypes.CDLL(str(path))
+
+
+def _build(command: list[str], folder: Path) -> Path:
+    def compiled(source: Path) -> str:
+        _run([*command, "-c", str(source), "-o", target := str(folder / f"{source.stem}.o")])
+        return target
+
+    with ThreadPoolExecutor() as pool:
+        objects = list(pool.map(compiled, sorted(SOURCES.glob("*.cc"))))
+    _run([*command, "-shared", *objects, "-o", str(built := folder / "kernel.so")])
+    built.chmod(0o700)
+    return built
 
 
 def _compiler() -> tuple[list[str], list[str]]:

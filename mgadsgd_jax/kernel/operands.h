@@ -3,6 +3,7 @@
 #pragma once
 
 #include <initializer_list>
+#include <new>
 #include <stdexcept>
 #include <string>
 
@@ -12,6 +13,19 @@ using Buffer = xla::ffi::AnyBuffer;
 
 inline void require(bool holds, const char* what) {
   if (!holds) throw std::invalid_argument(std::string("mgadsgd-jax's kernel: bad ") + what);
+}
+
+// No exception may reach XLA.
+template <class Work>
+xla::ffi::Error reporting_failure(Work work) {
+  try {
+    work();
+    return xla::ffi::Error::Success();
+  } catch (const std::bad_alloc&) {
+    return {xla::ffi::ErrorCode::kResourceExhausted, "mgadsgd-jax's kernel: out of memory"};
+  } catch (const std::exception& error) {
+    return xla::ffi::Error::InvalidArgument(error.what());
+  }
 }
 
 // The size of an axis counted from the end, where the last is 1.

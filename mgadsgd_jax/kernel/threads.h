@@ -13,6 +13,8 @@
 
 constexpr int64_t kThreadWork = 40'000;  // multiplications that repay waking a thread
 
+inline int64_t parts(int64_t total, int64_t size) { return (total + size - 1) / size; }
+
 // The caller works too, and waits only for tasks that have begun, so a busy pool cannot block it.
 // The first exception in any thread is thrown to the caller, once no task is using its memory.
 inline void share_among(xla::ffi::ThreadPool& pool, int64_t threads, int64_t tasks,

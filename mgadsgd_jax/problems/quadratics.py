@@ -11,8 +11,8 @@ from mgadsgd_jax import kernel
 from mgadsgd_jax.base.alignment import aligned
 from mgadsgd_jax.base.errors import InputError, choose, positive, whole
 from mgadsgd_jax.base.hardware import Hardware
-from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.base.memory import require_memory
+from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.oracles import Batch, Meter, Oracle
 from mgadsgd_jax.oracles.composite import CompositeMeter
 from mgadsgd_jax.oracles.native.draws import gaussian_noise

@@ -23,8 +23,8 @@ pytestmark = pytest.mark.skipif(
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
     """An empty cache, and a source that compiles in a moment."""
-    (source := tmp_path / "kernel.cc").write_text('extern "C" int answer() { return 42; }')
-    monkeypatch.setattr(library, "SOURCE", source)
+    (tmp_path / "kernel.cc").write_text('extern "C" int answer() { return 42; }')
+    monkeypatch.setattr(library, "SOURCES", tmp_path)
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     return tmp_path / "cache" / "mgadsgd-jax"
 
@@ -40,11 +40,11 @@ def test_builds_at_once_leave_whole_files_that_are_used_again(cache):
 
 def test_another_source_cpu_or_jaxlib_gets_its_own_build(cache, monkeypatch):
     library.load()
-    library.SOURCE.write_text('extern "C" int answer() { return 7; }')
+    (library.SOURCES / "kernel.cc").write_text('extern "C" int answer() { return 7; }')
     assert library.load().answer() == 7
     monkeypatch.setattr(library.jaxlib, "__version__", "9")
     library.load()
-    (cpu := cache.parent / "cpu.h").write_text("")
+    (cpu := cache.parent / "cpu.inc").write_text("")
     monkeypatch.setenv("CXX", f"c++ -include {cpu}")
     library.load()
     cpu.write_text("#define __ANOTHER_CPU__")
@@ -63,7 +63,7 @@ def test_a_build_serves_without_a_compiler_but_only_on_such_a_cpu(cache, monkeyp
 
 def test_the_compiler_may_stand_behind_a_launcher(cache, monkeypatch):
     monkeypatch.setenv("CXX", "env c++ -DFROM_CXX=5")
-    library.SOURCE.write_text('extern "C" int answer() { return FROM_CXX; }')
+    (library.SOURCES / "kernel.cc").write_text('extern "C" int answer() { return FROM_CXX; }')
     assert library.load().answer() == 5
 
 

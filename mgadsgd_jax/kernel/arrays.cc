@@ -1,6 +1,5 @@
 // The calls on plain arrays: random numbers, functions, products, a round of gossip,
 // copying rows, and top-k. Those on real numbers are structs, whose `run` takes their type.
-#pragma once
 
 #include <numeric>
 
@@ -13,12 +12,14 @@
 #include "rows.h"
 #include "threads.h"
 
+namespace ffi = xla::ffi;
+
+namespace {
+
 constexpr int64_t kBlockWork = 8, kFunctionWork = 10, kGaussianWork = 16;  // in multiplications
 constexpr int64_t kTask = 2048;                                            // of those numbers
 
-inline int64_t parts(int64_t total, int64_t size) { return (total + size - 1) / size; }
-
-inline void fold_in(const Buffer& keys, const Buffer& number, const Buffer& result) {
+void fold_in(const Buffer& keys, const Buffer& number, const Buffer& result) {
   const Lanes lanes(result, 2);
   const int64_t n = from_end(result, 2);
   const Operand<const uint32_t> key("keys", keys, lanes, {n, 2}), k("number", number, lanes, {});
@@ -28,8 +29,7 @@ inline void fold_in(const Buffer& keys, const Buffer& number, const Buffer& resu
     fold_into(key[lane], together * n, *k[lane], folded[lane]);
 }
 
-inline void blocks(xla::ffi::ThreadPool& pool, int64_t cores, const Buffer& keys,
-                   const Buffer& result) {
+void blocks(ffi::ThreadPool& pool, int64_t cores, const Buffer& keys, const Buffer& result) {
   const Lanes lanes(result, 2);
   const int64_t count = from_end(result, 1), total = lanes.count * count;
   const Operand<const uint32_t> key("keys", keys, lanes, {2});
@@ -40,8 +40,8 @@ inline void blocks(xla::ffi::ThreadPool& pool, int64_t cores, const Buffer& keys
   });
 }
 
-inline void function_of(xla::ffi::ThreadPool& pool, int64_t cores, const Buffer& X,
-                        const Buffer& result, int64_t which) {
+void function_of(ffi::ThreadPool& pool, int64_t cores, const Buffer& X, const Buffer& result,
+                 int64_t which) {
   constexpr int64_t kPiece = 64;  // a rare number makes its whole piece be looked through
   const Lanes lanes(result, 0);
   const Operand<const double> x("numbers", X, lanes, {});
@@ -60,7 +60,7 @@ struct Gaussians {
   Buffer keys, result;
 
   template <class T>
-  void run(xla::ffi::ThreadPool& pool, int64_t cores) const {
+  void run(ffi::ThreadPool& pool, int64_t cores) const {
     const Lanes lanes(result, 1);
     const int64_t d = from_end(result, 1), total = lanes.count * d;
     const Operand<const uint32_t> key("keys", keys, lanes, {2});
@@ -76,7 +76,7 @@ struct Products {
   Buffer matrices, X, result;
 
   template <class T>
-  void run(xla::ffi::ThreadPool& pool, int64_t cores) const {
+  void run(ffi::ThreadPool& pool, int64_t cores) const {
     const Lanes lanes(result, 2);
     const int64_t n = from_end(result, 2), d = from_end(result, 1);
     const Operand<const T> A("matrices", matrices, lanes, {n, d, d}), x("points", X, lanes, {n, d});
@@ -96,7 +96,7 @@ struct MatrixVectors {
   bool transposed;
 
   template <class T>
-  void run(xla::ffi::ThreadPool& pool, int64_t cores) const {
+  void run(ffi::ThreadPool& pool, int64_t cores) const {
     const Lanes lanes(result, 2);
     const int64_t n = from_end(matrices, 3), rows = from_end(matrices, 2),
                   d = from_end(matrices, 1);
@@ -132,7 +132,7 @@ struct Gossip {
   bool mixes;
 
   template <class T>
-  void run(xla::ffi::ThreadPool& pool, int64_t cores) const {
+  void run(ffi::ThreadPool& pool, int64_t cores) const {
     constexpr int64_t kNodes = 128, kPieces = 2 * kGossipTile,
                       kRowEntries = 1 << 14;                      // of one task
     constexpr int64_t kFewNeighbours = 6, kLeastRowVectors = 12;  // for `in_rows`
@@ -187,11 +187,11 @@ struct Gossip {
 };
 
 // Rows of any type, by their places in a table.
-inline void copy_rows(const Buffer& table, const Buffer& places, const Buffer& result) {
+void copy_rows(const Buffer& table, const Buffer& places, const Buffer& result) {
   const Lanes lanes(result, 2);
   const int64_t count = from_end(result, 2), rows = from_end(table, 2);
   const Operand<const uint32_t> place("places", places, lanes, {count});
-  const size_t bytes = from_end(table, 1) * xla::ffi::ByteWidth(table.element_type());
+  const size_t bytes = from_end(table, 1) * ffi::ByteWidth(table.element_type());
   require(result.size_bytes() == lanes.count * count * bytes, "result");
   const Operand<const char> source("table", table, lanes, {rows, from_end(table, 1)});
   char* to = static_cast<char*>(result.untyped_data());
@@ -211,7 +211,7 @@ struct TopK {
   int64_t k;
 
   template <class T>
-  void run(xla::ffi::ThreadPool&, int64_t) const {
+  void run(ffi::ThreadPool&, int64_t) const {
     const Lanes lanes(result, 1);
     const int64_t d = from_end(result, 1);
     const Operand<const T> x("vectors", X, lanes, {d});
@@ -220,3 +220,79 @@ struct TopK {
     for (int64_t lane = 0; lane < lanes.count; ++lane) keep_largest(x[lane], d, k, kept[lane]);
   }
 };
+
+template <class Work>
+ffi::Error run_on_arrays(ffi::ThreadPool& pool, int64_t cores, const Work& work) {
+  return reporting_failure([&] {
+    if (work.result.element_type() == ffi::DataType::F64)
+      work.template run<double>(pool, cores);
+    else
+      work.template run<float>(pool, cores);
+  });
+}
+
+ffi::Error folded_keys(Buffer keys, Buffer number, ffi::Result<Buffer> result) {
+  return reporting_failure([&] { fold_in(keys, number, *result); });
+}
+
+ffi::Error random_blocks(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result,
+                         Buffer keys) {
+  return reporting_failure([&] { blocks(pool, cores, keys, *result); });
+}
+
+ffi::Error function(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result, Buffer X,
+                    int64_t which) {
+  return reporting_failure([&] { function_of(pool, cores, X, *result, which); });
+}
+
+ffi::Error rows(Buffer table, Buffer places, ffi::Result<Buffer> result) {
+  return reporting_failure([&] { copy_rows(table, places, *result); });
+}
+
+ffi::Error gaussians(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result, Buffer keys) {
+  return run_on_arrays(pool, cores, Gaussians{keys, *result});
+}
+
+ffi::Error products(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result, Buffer A,
+                    Buffer X) {
+  return run_on_arrays(pool, cores, Products{A, X, *result});
+}
+
+ffi::Error matrix_vectors(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result, Buffer A,
+                          Buffer X, int64_t transposed) {
+  return run_on_arrays(pool, cores, MatrixVectors{A, X, *result, transposed != 0});
+}
+
+ffi::Error gossip(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result,
+                  ffi::RemainingArgs given, int64_t mixes) {
+  if (given.size() != 7) return ffi::Error::InvalidArgument("gossip takes 7 operands");
+  const auto at = [&](size_t place) { return given.get<Buffer>(place).value(); };
+  return run_on_arrays(
+      pool, cores, Gossip{at(0), at(1), at(2), at(3), at(4), at(5), at(6), *result, mixes != 0});
+}
+
+ffi::Error top_k(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result, Buffer X,
+                 int64_t k) {
+  return run_on_arrays(pool, cores, TopK{X, *result, k});
+}
+
+auto on_arrays() {
+  return ffi::Ffi::Bind().Ctx<ffi::ThreadPool>().Attr<int64_t>("cores").Ret<Buffer>();
+}
+
+}  // namespace
+
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_fold_in, folded_keys,
+                              ffi::Ffi::Bind().Arg<Buffer>().Arg<Buffer>().Ret<Buffer>());
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_blocks, random_blocks, on_arrays().Arg<Buffer>());
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_function, function,
+                              on_arrays().Arg<Buffer>().Attr<int64_t>("which"));
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_matrix_vectors, matrix_vectors,
+                              on_arrays().Arg<Buffer>().Arg<Buffer>().Attr<int64_t>("transposed"));
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_rows, rows,
+                              ffi::Ffi::Bind().Arg<Buffer>().Arg<Buffer>().Ret<Buffer>());
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_gaussians, gaussians, on_arrays().Arg<Buffer>());
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_products, products, on_arrays().Arg<Buffer>().Arg<Buffer>());
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_gossip, gossip,
+                              on_arrays().RemainingArgs().Attr<int64_t>("mixes"));
+XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_top_k, top_k, on_arrays().Arg<Buffer>().Attr<int64_t>("k"));

@@ -1,13 +1,11 @@
-// The calls that XLA can make. Those of a linear model are here: the nodes' gradients, the same
-// against SAGA's table, and the excess at many points.
+// The calls on a linear model: the nodes' gradients, the same against SAGA's table, and the excess
+// at many points.
 //
 // Shapes and types are checked here. A sparse matrix's indices are checked when its problem is
 // built, and the kit makes the order of its rows.
 
-#include <new>
 #include <optional>
 
-#include "array_calls.h"
 #include "gaps.h"
 #include "gradients.h"
 #include "operands.h"
@@ -162,19 +160,6 @@ struct Excesses {
   }
 };
 
-// No exception may reach XLA.
-template <class Work>
-ffi::Error reporting_failure(Work work) {
-  try {
-    work();
-    return ffi::Error::Success();
-  } catch (const std::bad_alloc&) {
-    return {ffi::ErrorCode::kResourceExhausted, "mgadsgd-jax's kernel: out of memory"};
-  } catch (const std::exception& error) {
-    return ffi::Error::InvalidArgument(error.what());
-  }
-}
-
 template <class T, class Work>
 void run_in(const Call& call, const Work& work) {
   if (call.dense())
@@ -224,65 +209,6 @@ ffi::Error excesses(ffi::ThreadPool pool, int64_t cores, int64_t loss, int64_t o
   });
 }
 
-template <class Work>
-ffi::Error run_on_arrays(ffi::ThreadPool& pool, int64_t cores, const Work& work) {
-  return reporting_failure([&] {
-    if (work.result.element_type() == ffi::DataType::F64)
-      work.template run<double>(pool, cores);
-    else
-      work.template run<float>(pool, cores);
-  });
-}
-
-ffi::Error folded_keys(Buffer keys, Buffer number, ffi::Result<Buffer> result) {
-  return reporting_failure([&] { fold_in(keys, number, *result); });
-}
-
-ffi::Error random_blocks(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result,
-                         Buffer keys) {
-  return reporting_failure([&] { blocks(pool, cores, keys, *result); });
-}
-
-ffi::Error function(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result, Buffer X,
-                    int64_t which) {
-  return reporting_failure([&] { function_of(pool, cores, X, *result, which); });
-}
-
-ffi::Error rows(Buffer table, Buffer places, ffi::Result<Buffer> result) {
-  return reporting_failure([&] { copy_rows(table, places, *result); });
-}
-
-ffi::Error gaussians(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result, Buffer keys) {
-  return run_on_arrays(pool, cores, Gaussians{keys, *result});
-}
-
-ffi::Error products(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result, Buffer A,
-                    Buffer X) {
-  return run_on_arrays(pool, cores, Products{A, X, *result});
-}
-
-ffi::Error matrix_vectors(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result, Buffer A,
-                          Buffer X, int64_t transposed) {
-  return run_on_arrays(pool, cores, MatrixVectors{A, X, *result, transposed != 0});
-}
-
-ffi::Error gossip(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result,
-                  ffi::RemainingArgs given, int64_t mixes) {
-  if (given.size() != 7) return ffi::Error::InvalidArgument("gossip takes 7 operands");
-  const auto at = [&](size_t place) { return given.get<Buffer>(place).value(); };
-  return run_on_arrays(
-      pool, cores, Gossip{at(0), at(1), at(2), at(3), at(4), at(5), at(6), *result, mixes != 0});
-}
-
-ffi::Error top_k(ffi::ThreadPool pool, int64_t cores, ffi::Result<Buffer> result, Buffer X,
-                 int64_t k) {
-  return run_on_arrays(pool, cores, TopK{X, *result, k});
-}
-
-auto on_arrays() {
-  return ffi::Ffi::Bind().Ctx<ffi::ThreadPool>().Attr<int64_t>("cores").Ret<Buffer>();
-}
-
 auto on_data() {
   return ffi::Ffi::Bind()
       .Ctx<ffi::ThreadPool>()
@@ -299,17 +225,3 @@ XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_gradients, gradients, on_data().Attr<int64
 XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_renewals, renewals,
                               on_data().Ret<Buffer>().Attr<int64_t>("batch"));
 XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_excesses, excesses, on_data());
-XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_fold_in, folded_keys,
-                              ffi::Ffi::Bind().Arg<Buffer>().Arg<Buffer>().Ret<Buffer>());
-XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_blocks, random_blocks, on_arrays().Arg<Buffer>());
-XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_function, function,
-                              on_arrays().Arg<Buffer>().Attr<int64_t>("which"));
-XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_matrix_vectors, matrix_vectors,
-                              on_arrays().Arg<Buffer>().Arg<Buffer>().Attr<int64_t>("transposed"));
-XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_rows, rows,
-                              ffi::Ffi::Bind().Arg<Buffer>().Arg<Buffer>().Ret<Buffer>());
-XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_gaussians, gaussians, on_arrays().Arg<Buffer>());
-XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_products, products, on_arrays().Arg<Buffer>().Arg<Buffer>());
-XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_gossip, gossip,
-                              on_arrays().RemainingArgs().Attr<int64_t>("mixes"));
-XLA_FFI_DEFINE_HANDLER_SYMBOL(mgadsgd_top_k, top_k, on_arrays().Arg<Buffer>().Attr<int64_t>("k"));
