@@ -11,6 +11,7 @@ from unittest import mock
 import jax
 
 Row = tuple[str, float, str]  # what, its value, and a target such as "≥ 20", or ""
+REST_SECONDS = 0.1  # in which the last contender's threads stop spinning
 
 
 def seconds(call: Callable[[], Any]) -> float:
@@ -24,6 +25,7 @@ def take_turns(contenders: Mapping[str, Callable[[], Any]], turns: int) -> dict[
     times: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(turns):
         for name, call in contenders.items():
+            time.sleep(REST_SECONDS)
             times[name].append(seconds(call))
     return times
 

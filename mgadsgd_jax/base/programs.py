@@ -216,8 +216,9 @@ def outline(tree: PyTree) -> tuple[Hashable, ...]:
             found.append(_USERS)
 
     def visit(node: Any) -> None:
-        add((node.node_data(), len(node.children())))
-        for child in node.children():
+        found.append(len(children := node.children()))
+        add(node.node_data())
+        for child in children:
             visit(child)
 
     visit(jax.tree.structure(tree))

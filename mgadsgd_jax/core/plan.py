@@ -163,7 +163,7 @@ class Plan:
         if cost_varies(self.recursion):
             mixer = for_any_depth(mixer, self.network)
         if kernel.serves(hardware) and nodes == self.problem.n:
-            mixer = on_the_kernel(mixer, hardware.cores)
+            mixer = on_the_kernel(mixer, hardware.cores, oracle.stores)
         mixer = mixer.replace(by_neighbour=slots)
         algorithm = self._assemble(recursion, oracle, meter, mixer, nodes)
         return algorithm if hardware.platform == "cpu" else algorithm.with_fixed_counts()

@@ -200,7 +200,7 @@ void copy_rows(const Buffer& table, const Buffer& places, const Buffer& result) 
     const char* from = source[lane];
     for (int64_t r = 0; r < count; ++r, to += bytes) {
       require(chosen[r] < rows, "place");
-      if (r + 8 < count) prefetch_row(from + std::min<int64_t>(chosen[r + 8], rows) * bytes, bytes);
+      if (r + 8 < count) __builtin_prefetch(from + std::min<int64_t>(chosen[r + 8], rows) * bytes);
       std::memcpy(to, from + chosen[r] * bytes, bytes);
     }
   }

@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "vectors.h"
+#include "pieces.h"
 
 using Words = Vec<uint32_t>;
 constexpr int kWords = kWidth<uint32_t>;
@@ -43,12 +43,14 @@ inline void threefry(const Words* k0, const Words* k1, Words* x0, Words* x1) {
 // Draws `first` to `first + count` of this key, each below `limit`. It writes whole vectors.
 inline void draw_below(const uint32_t* key, uint32_t limit, uint32_t first, int count,
                        uint32_t* drawn) {
-  const Words k0 = splat(key[0]), k1 = splat(key[1]);
-  for (int done = 0; done < count; done += kWords) {
-    Words x0, x1 = counting_from(first + done);
-    threefry<1>(&k0, &k1, &x0, &x1);
-    store(drawn + done, x0 ^ x1);
-  }
+  in_tiles<4>(0, (count + kWords - 1) / kWords, [=](auto size, int64_t vector) {
+    Words k0[size], k1[size], x0[size], x1[size];
+    for (int v = 0; v < size; ++v)
+      k0[v] = splat(key[0]), k1[v] = splat(key[1]),
+      x1[v] = counting_from(first + (vector + v) * kWords);
+    threefry<size>(k0, k1, x0, x1);
+    for (int v = 0; v < size; ++v) store(drawn + (vector + v) * kWords, x0[v] ^ x1[v]);
+  });
   for (int i = 0; i < count; ++i) drawn[i] = uint64_t{drawn[i]} * limit >> 32;
 }
 

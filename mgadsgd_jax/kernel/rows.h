@@ -3,7 +3,8 @@
 // `times` and `add_scaled` serve a gradient. Their numbers for the rows, z,
 // have a line of kChunk for each class. `times_tile` serves the gap, at kTile
 // points side by side. The inner loops are kept out of line, where their
-// pointers fit in registers.
+// pointers fit in registers. But `prefetch` must be in line, or GCC takes it for a function
+// with no effect, and drops it.
 #pragma once
 
 #include <algorithm>
@@ -25,12 +26,6 @@ inline void in_groups(int count, Work work) {
   for (; first < count; ++first) work(std::integral_constant<int, 1>{}, first);
 }
 
-// Its start; the CPU goes on alone.
-inline void prefetch_row(const void* row, int64_t bytes) {
-  for (int64_t byte = 0; byte < std::min<int64_t>(bytes, 512); byte += 64)
-    __builtin_prefetch(static_cast<const char*>(row) + byte);
-}
-
 // Here x and g are classes × features.
 template <class T>
 struct DenseRows {
@@ -38,8 +33,8 @@ struct DenseRows {
   const T* values;
   int64_t width, classes;
 
-  void prefetch(const uint32_t* rows, int count) const {
-    for (int r = 0; r < count; ++r) prefetch_row(row(rows[r]), width * sizeof(T));
+  [[gnu::always_inline]] void prefetch(const uint32_t* rows, int count) const {
+    for (int r = 0; r < count; ++r) __builtin_prefetch(row(rows[r]));
   }
 
   void times(const uint32_t* rows, int count, const T* x, T* z) const {
@@ -130,7 +125,7 @@ struct SparseRows {
   int64_t width, classes;
   bool ones;  // whether all values are 1, so that a gradient need not read them
 
-  void prefetch(const uint32_t* rows, int count) const {
+  [[gnu::always_inline]] void prefetch(const uint32_t* rows, int count) const {
     for (int r = 0; r < count; ++r) {
       const auto [a, column, length] = row(rows[r]);
       __builtin_prefetch(column), __builtin_prefetch(column + length);

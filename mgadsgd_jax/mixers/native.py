@@ -18,7 +18,8 @@ from mgadsgd_jax.mixers.neighbours import Links, Neighbours
 from mgadsgd_jax.mixers.polynomials import Gossip
 from mgadsgd_jax.oracles.native.draws import folded_keys
 
-BY_LISTS, BY_MATRIX = (ListMixer, SparseMixer), (DenseMixer, PlainMixer, PushMixer)
+REPLACED = ListMixer, SparseMixer, DenseMixer, PlainMixer, PushMixer
+FEW_SLOTS = 4
 
 
 class NativeMixer(Wrapper):
@@ -54,10 +55,10 @@ class NativeFailing(Failing):
         return super().folded(own_keys, turn) if turn.ndim else folded_keys(own_keys, turn)
 
 
-def on_the_kernel(mixer: Mixer, cores: int) -> Mixer:
+def on_the_kernel(mixer: Mixer, cores: int, stored_gradients: bool = False) -> Mixer:
     """With each part that works within one device on the kernel, where that is faster."""
-    gossiping = partial(_gossiping, cores)
-    forms: dict[type, Callable[[Any], Any]] = dict.fromkeys((*BY_LISTS, *BY_MATRIX), gossiping)
+    gossiping = partial(_gossiping, cores, stored_gradients)
+    forms: dict[type, Callable[[Any], Any]] = dict.fromkeys(REPLACED, gossiping)
     forms[Failing] = lambda failing: NativeFailing(**vars(failing))
     return jax.tree.map(
         lambda part: forms[type(part)](part) if type(part) in forms else part,
@@ -66,17 +67,23 @@ def on_the_kernel(mixer: Mixer, cores: int) -> Mixer:
     )
 
 
-def _gossiping(cores: int, mixer: ListMixer | PlainMixer) -> Mixer:
-    if holds_tracer(mixer) or (isinstance(mixer, PlainMixer) and _is_nearly_full(mixer.matrix)):
+def _gossiping(cores: int, stored_gradients: bool, mixer: ListMixer | PlainMixer) -> Mixer:
+    if holds_tracer(mixer) or _is_faster_in_xla(mixer, stored_gradients):
         return mixer
     lists = mixer.lists if isinstance(mixer, ListMixer) else _lists_of(mixer)
     return NativeMixer(mixer, lists, cores, most_rounds=mixer.most_rounds)
 
 
-def _is_nearly_full(matrix: Array) -> bool:
-    """Whether XLA's dense product is the faster, as measured."""
-    n = len(matrix)
-    return int(np.count_nonzero(matrix)) / n - 1 > 32 + n / 10
+def _is_faster_in_xla(mixer: ListMixer | PlainMixer, stored_gradients: bool) -> bool:
+    """As measured. XLA multiplies full matrices well, and gathers a few slots within the step.
+
+    It then computes the step anew for each slot, gradients included unless they are stored.
+    """
+    if isinstance(mixer, ListMixer):
+        lists = mixer.lists
+        return stored_gradients and len(lists.slot_sources) <= FEW_SLOTS and not lists.targets.size
+    n = len(mixer.matrix)
+    return int(np.count_nonzero(mixer.matrix)) / n - 1 > 32 + n / 10
 
 
 def _lists_of(mixer: PlainMixer) -> Neighbours:

@@ -34,6 +34,7 @@ class Oracle(Struct):
     regulariser: Regulariser | None = dataclasses.field(default=None, kw_only=True)
     added_noise: tuple[Noise, ...] = dataclasses.field(default=(), kw_only=True)
     solves: ClassVar[bool] = False  # whether it offers `solve`
+    stores: ClassVar[bool] = False  # whether XLA gets its gradients as arrays, and not as formulas
 
     def exact(self, X: PyTree) -> PyTree:
         """∇f_i at row i of X, for every node i."""

@@ -21,7 +21,7 @@ class QuadraticOracle(Oracle):
     eigenvectors: Array
 
     def exact(self, X: jax.Array) -> jax.Array:
-        return jax.vmap(matmul)(self.A, X) - self.b
+        return jax.vmap(matmul)(X, self.A) - self.b  # A is symmetric, and XLA is faster this way
 
     def sampled(self, X: jax.Array, keys: jax.Array) -> jax.Array:
         return self.noise(self.exact(X), keys)

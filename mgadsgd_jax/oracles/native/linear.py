@@ -20,6 +20,8 @@ Operands = tuple[Array, ...]
 
 
 class NativeOracle(NativeKeys, LinearOracle):
+    stores = True
+
     order: Array | None = None  # from `by_length`
 
     def exact(self, X: jax.Array) -> jax.Array:
