@@ -42,18 +42,31 @@ TASKS = {
 # sends as much in every round, so its best setting for rounds is also that for vectors and bits.
 ENTRANTS = {
     FINE: {
-        "rounds": "damped mgadsgd exact-diffusion dsgt opapc mudag ogt daccgd adom-plus admm "
-        "scaffnew acc-vr-extra",
-        "samples": "damped mudag ogt gt-saga gt-sarah acc-vr-extra",
+        "rounds": "damped adaptive mgadsgd exact-diffusion dsgt opapc mudag ogt daccgd adom-plus "
+        "admm scaffnew acc-vr-extra",
+        "samples": "damped mgadsgd mudag ogt gt-saga gt-sarah acc-vr-extra",
         "bits": "lead",
     },
     ROUGH: {
-        "rounds": "damped mgadsgd exact-diffusion dsgt d-masg daccgd detag dsmt led relay-sgd",
-        "samples": "damped mgadsgd dsgt daccgd detag",
+        "rounds": "damped mgadsgd exact-diffusion dsgt d-masg daccgd detag dsmt relay-sgd",
+        "samples": "damped mgadsgd exact-diffusion dsgt daccgd detag",
         "bits": "lead choco-sgd",
     },
 }
-OPTIONS = {"lead": {"compressor": "max-qsgd:1"}, "choco-sgd": {"compressor": "sign"}}
+WITH_OPTIONS = {
+    "adaptive": mg.methods.damped(adaptive=True),
+    "lead": mg.methods.lead(compressor="max-qsgd:1"),
+    "choco-sgd": mg.methods.choco_sgd(compressor="sign"),
+}
+
+
+def entrants(names: str, regime: Regime) -> list[mg.methods.Method]:
+    methods = [WITH_OPTIONS.get(name) or mg.methods.get(name) for name in names.split()]
+    return [
+        each
+        for each in methods
+        if not (regime.loss and (each.definition.fixed_network or each.options.get("adaptive")))
+    ]
 
 
 def measure(lab: Lab, task: str, regime: Regime) -> Iterator[dict[str, Any]]:
@@ -64,8 +77,7 @@ def measure(lab: Lab, task: str, regime: Regime) -> Iterator[dict[str, Any]]:
     batch = "sampled" if task == ROUGH else "full"
     (untuned,) = lab.compare("damped", *where, rounds=ROUNDS, trials=1, batch=batch, **terms)
     for unit, names in lab.pick(ENTRANTS[task], {"rounds": "exact-diffusion"}).items():
-        methods = [mg.methods.get(name, **OPTIONS.get(name, {})) for name in names.split()]
-        methods = [each for each in methods if not (regime.loss and each.definition.fixed_network)]
+        methods = entrants(names, regime)
         terms["batch"] = None if (task, unit) == (FINE, "samples") else batch
         budget: Any = {unit: round(SLACK * to_reach(untuned.trace, target, unit))}
         for cell in lab.compare(methods, *where, unit=unit, **budget, **terms) if methods else ():
@@ -83,8 +95,8 @@ def ranked(table: pd.DataFrame, unit: str) -> pd.DataFrame:
 def draw_panel(ax: Axes, table: pd.DataFrame) -> None:
     cells = itertools.product(enumerate(table.regime.unique()), enumerate(UNITS))
     for (y, regime), (x, unit) in cells:
-        entrants = ranked(table[table.regime == regime], unit)
-        first, *others = entrants.assign(cost=entrants[unit]).itertuples()
+        best = ranked(table[table.regime == regime], unit)
+        first, *others = best.assign(cost=best[unit]).itertuples()
         colour = to_rgba(mg.plot.line_style(first.method)["color"], 0.22)
         ax.add_patch(pyplot.Rectangle((x - 0.5, y - 0.5), 1, 1, fc=colour, ec="white", lw=2))
         ax.text(x, y - 0.15, as_ours(first.title), ha="center", va="center", weight="bold")
