@@ -132,7 +132,7 @@ def own_peak() -> int:
 def _compile_seconds(rows: int) -> float:
     problem, network, _ = workload(rows)
     with compilations() as stages:
-        mg.run(mg.methods.dsgd(), problem, network, iterations=2, seeds=SEEDS)
+        mg.run(mg.methods.dsgd(stepsize=DSGD_STEP), problem, network, iterations=2, seeds=SEEDS)
     return sum(seconds for _, _, seconds in stages)
 
 

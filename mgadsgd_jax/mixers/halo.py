@@ -12,7 +12,7 @@ from mgadsgd_jax.base.partition import Partition
 from mgadsgd_jax.base.pytrees import per_node, static, take, widened
 from mgadsgd_jax.base.types import Array, PyTree, Real, Rows, Whole
 from mgadsgd_jax.mixers.fixed import ListMixer
-from mgadsgd_jax.mixers.neighbours import Links, Neighbours
+from mgadsgd_jax.mixers.neighbours import Links, Neighbours, ranks
 from mgadsgd_jax.mixers.public import Code, Public, for_each_public
 
 Pairs = tuple[tuple[int, int], ...]  # the sender and the receiver of each message
@@ -129,7 +129,7 @@ class Halo(NamedTuple):
         receivers, nodes = np.divmod(codes, links.n)
         senders, rows = partition.locate(nodes)
         pairs = receivers * count + senders
-        rank = np.arange(len(codes)) - np.searchsorted(pairs, pairs)
+        rank = ranks(pairs)
         sizes = np.bincount(pairs, minlength=count**2).reshape(count, count).T
 
         routes, sends, starts, end = _routes(sizes), [], np.zeros_like(sizes), 0

@@ -25,6 +25,13 @@ def possible_edges(network: Network) -> np.ndarray:
     return np.argwhere(pairs if network.directed else np.triu(pairs))
 
 
+def ranks(values: np.ndarray) -> np.ndarray:
+    """How many times each has come before."""
+    order, found = np.argsort(values, kind="stable"), np.empty(len(values), np.int64)
+    found[order] = np.arange(len(values)) - np.searchsorted(values[order], values[order])
+    return found
+
+
 class Links(NamedTuple):
     """Every arc, or every edge in both directions, in order of target."""
 
@@ -82,7 +89,7 @@ class Neighbours(Struct):
     @staticmethod
     def of(links: Links, slots: int) -> "Neighbours":
         n, targets, sources, weights, leaks = links
-        rank = np.arange(len(targets)) - np.searchsorted(targets, targets)
+        rank = ranks(targets)
         fits = rank < slots
         slot_sources = np.tile(np.arange(n, dtype=np.uint32), (slots, 1))
         slot_weights = np.zeros((slots, n), weights.dtype)

@@ -18,7 +18,7 @@ from mgadsgd_jax.base.pytrees import Struct, per_node, static, take
 from mgadsgd_jax.base.types import Array, PyTree, Rows, Whole
 from mgadsgd_jax.mixers.changing import EdgeWeights, edge_weights
 from mgadsgd_jax.mixers.halo import Halo, Pairs, with_halo
-from mgadsgd_jax.mixers.neighbours import Links
+from mgadsgd_jax.mixers.neighbours import Links, ranks
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.networks.traced import TracedNetwork
 
@@ -101,7 +101,7 @@ def slots_of(network: Network, partition: Partition | None = None) -> list[Slots
     """For each device."""
     links, count = Links.of(network).numbered(network.directed), slots_needed(network)
     partition = partition or Partition(network.n, 1, "")
-    into, out_of = _ranks(links.targets), _ranks(links.sources)
+    into, out_of = ranks(links.targets), ranks(links.sources)
 
     def table(device: int, nodes: np.ndarray, slots: np.ndarray, values: np.ndarray) -> np.ndarray:
         (devices, rows), filled = partition.locate(nodes), np.zeros((partition.size, count), "u4")
@@ -133,13 +133,6 @@ def as_if_unlinked(V: Rows, slots: int) -> tuple[Rows, jax.Array]:
     """What `neighbours` gives where nothing arrives."""
     heard = jax.tree.map(lambda leaf: leaf[:, None].repeat(slots, 1), V)
     return heard, jnp.zeros(jax.tree.leaves(heard)[0].shape[:2])
-
-
-def _ranks(nodes: np.ndarray) -> np.ndarray:
-    """How many times each has come before."""
-    order, ranks = np.argsort(nodes, kind="stable"), np.empty(len(nodes), np.int64)
-    ranks[order] = np.arange(len(nodes)) - np.searchsorted(nodes[order], nodes[order])
-    return ranks
 
 
 def _where_linked(weights: jax.Array, messages: jax.Array, otherwise: jax.Array) -> jax.Array:

@@ -20,10 +20,10 @@ def phrases():
             f"in {wins} of {len(rounds)} settings, and at worst {worst:.2f} times",
             f"Over {len(speeds)} workloads",
             f"median speed is {speeds.median():.1f} times",
-            f"its worst is {speeds.min():.2f}",
+            f"its worst is {speeds.min():.1f}",
         ],
         "docs/benchmark.md": [
-            f"median is {speeds.median():.1f}, and the worst is {speeds.min():.2f}"
+            f"median is {speeds.median():.1f}, and the worst is {speeds.min():.1f}"
         ],
         "docs/damped.md": [
             f"in {wins} of the {len(rounds)} cells, and by vectors in {(vectors <= 1).sum()}",
