@@ -39,6 +39,12 @@ def trace(function: Callable[..., PyTree], *arguments: PyTree) -> ClosedJaxpr:
     return jax.make_jaxpr(lambda *given: function(*given))(*arguments)
 
 
+def uses_argument(program: ClosedJaxpr, place: int) -> bool:
+    """Whether it computes anything from this one of its flattened arguments."""
+    argument = program.jaxpr.invars[place]
+    return any(used is argument for equation in program.eqns for used in equation.invars)
+
+
 def inner_programs(equation: JaxprEqn) -> list[Jaxpr | ClosedJaxpr]:
     """The bodies of a loop, the branches of a condition, or the function that is called."""
     values = [

@@ -62,7 +62,7 @@ def _uses_its_key(f: Any, n: int) -> bool:
     """Also refuses a function that cannot be traced, or that gives no n × n matrix."""
     import jax
 
-    from mgadsgd_jax.base.programs import trace
+    from mgadsgd_jax.base.programs import trace, uses_argument
     from mgadsgd_jax.base.pytrees import holds_tracer
 
     try:
@@ -92,7 +92,7 @@ def _uses_its_key(f: Any, n: int) -> bool:
             "f uses a value that jit, vmap or grad is tracing, so its rounds cannot be checked; "
             "build the network outside, from plain numbers"
         )
-    return any(used is program.jaxpr.invars[0] for step in program.eqns for used in step.invars)
+    return uses_argument(program, 0)
 
 
 def _surveyed(function: "Function", sample: int) -> "Function":

@@ -8,7 +8,7 @@ import numpy as np
 from mgadsgd_jax import kernel
 from mgadsgd_jax.base.errors import InputError, whole
 from mgadsgd_jax.base.hardware import Hardware
-from mgadsgd_jax.base.programs import trace
+from mgadsgd_jax.base.programs import trace, uses_argument
 from mgadsgd_jax.base.read_only import frozen
 from mgadsgd_jax.base.types import PyTree
 from mgadsgd_jax.oracles import Batch, Meter, Oracle
@@ -60,8 +60,7 @@ def from_function(
             "f needs the value of x or of node, which are traced; index JAX arrays, as in "
             "jnp.asarray(centres)[node], and branch with jnp.where"
         ) from error
-    program = trace(f, x0, *arguments).jaxpr
-    noisy = any(used is program.invars[-1] for step in program.eqns for used in step.invars)
+    noisy = uses_argument(trace(f, x0, *arguments), -1)
     function = Function(x0, np.arange(whole("nodes", nodes), dtype=np.int32), f)
     return FunctionProblem(
         function, noisy, *checked_constants(L, mu, f_star), checked_minimiser(x_star, x0)
