@@ -51,7 +51,8 @@ def find(layout: Layout, body: list[Row], width: int, literal: bool) -> tuple[in
     names, pair = layout.names, named(layout.names)
     if pair and (pair == (0, 1) or not layout.commented):
         return pair
-    if len(names) == 3 and names[0].lower() == "id" and "source" in map(str.lower, names):
+    has_id = len(names) == 3 and names[0].lower() == "id" and "source" in map(str.lower, names)
+    if has_id and not any(map(_ATTRIBUTE.search, names)):  # a weight is no node
         return 1, 2
     first = int(len(names) > 2 and names[0] in ("", "Unnamed: 0"))
     sample = [row.cells[first:] for row in body[:1000] if len(row.cells) == width]
