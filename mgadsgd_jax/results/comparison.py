@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import re
+import shutil
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -61,7 +62,8 @@ class Comparison(Results):
         `score` is the metric's final mean or, with a target, the cost of reaching it, and
         `ci_low` and `ci_high` are its interval. Entrants that miss the target come last, in the
         order of their `final` means. Two are tied if their difference, paired by seed, could be
-        chance. The `rank` is 1 more than the number of entrants that are clearly better.
+        chance. The `rank` is 1 more than the number of entrants that are clearly better, or the
+        rank of the row above if that is more.
         """
         import pandas as pd
 
@@ -81,9 +83,20 @@ class Comparison(Results):
 
 def claim(folder: Path, conditions: Mapping[str, Any], overwrite: bool) -> None:
     """Mark the folder as that of a comparison under these conditions, unless it is another's."""
-    if overwrite or not (folder / FILE).exists():
-        _write(folder, {"conditions": conditions})
-        return
+    if (folder / FILE).exists():
+        try:
+            _require_same(folder, conditions)
+            return
+        except InputError:
+            if not overwrite:
+                raise
+        # A new winner with an old one's setting would be refused that one's folder.
+        for winner in (folder / WINNERS).glob("[0-9a-f]" * 20):
+            shutil.rmtree(winner)
+    _write(folder, {"conditions": conditions})
+
+
+def _require_same(folder: Path, conditions: Mapping[str, Any]) -> None:
     stored, now = _stored(folder)["conditions"], json.loads(json.dumps(conditions))
     if differing := [name for name in stored | now if stored.get(name) != now.get(name)]:
         raise InputError(

@@ -34,6 +34,8 @@ def test_it_ranks_stores_and_resumes(mgadsgd, compilations, monkeypatch):
     assert mgadsgd(line, "--target", 0.01, "--relative").out == first.out and not compilations
     other = mgadsgd(line, "--out", folder)
     assert other.status == 2 and "what differs: target, relative" in other.err
+    same_winner = "--target", 0.01, "--relative", "--key", 1  # it has no randomness
+    assert mgadsgd(line, "--out", folder, *same_winner, "--overwrite").status == 0
     assert mgadsgd(line, "--out", folder, "--target", 0.1, "--overwrite").status == 0
     assert mg.results.load(folder).goal.target == 0.1
 
