@@ -99,9 +99,9 @@ class Search:
             yield "it has nothing to search"
         elif len(self.trials) < self._count:
             yield f"it has only {len(self.trials)} settings to try"
-        if self.best.outcome.status == DIVERGED:
+        if all(trial.outcome.status == DIVERGED for trial in self.trials):
             yield "every trial diverged"
-        elif self.best.outcome.score == math.inf:
+        elif all(trial.outcome.score == math.inf for trial in self.trials):
             yield "no trial reached the target"
 
     def _options(self, plan: Plan) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import json
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -11,6 +12,8 @@ import pandas as pd
 import pytest
 
 import mgadsgd_jax as mg
+from mgadsgd_jax.comparison.judging import DIVERGED, FELL_SHORT, FINISHED, MADE_IT, STOPPED, Outcome
+from mgadsgd_jax.comparison.searching import Search, Trial
 from mgadsgd_jax.driver.execution import Execution
 from mgadsgd_jax.driver.job import Job
 
@@ -156,6 +159,20 @@ def test_a_stopped_comparison_resumes_and_an_edit_is_noticed(tmp_path, jobs, mon
         compare(out=tmp_path, rounds=41)
     with pytest.raises(mg.InputError, match="already holds comparison"):
         mg.sweep("dsgd", EXACT, RING, rounds=40, out=tmp_path)
+
+
+def test_a_note_of_failure_is_about_all_trials_and_not_the_winners_first_seeds():
+    search = Search(SimpleNamespace(notes=[], axes={"stepsize": None}), None, 2)
+    arrived = Outcome(FINISHED, (MADE_IT, 9), 9, 0, 1)
+    for status, note in (
+        (STOPPED, "no trial reached the target"),
+        (DIVERGED, "every trial diverged"),
+    ):
+        failed = Outcome(status, (FELL_SHORT, 0), np.inf, 1, 1)
+        search.trials = [Trial(None, failed, confirmed=arrived), Trial(None, arrived)]
+        assert not list(search.notes())
+        search.trials = [Trial(None, failed)] * 2
+        assert list(search.notes()) == [note]
 
 
 def test_the_first_stored_format_opens(tmp_path):
