@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mgadsgd_jax.base.errors import InputError, choose
-from mgadsgd_jax.driver import Trace
+from mgadsgd_jax.driver.trace import Trace, main_metric
 from mgadsgd_jax.results import statistics
 from mgadsgd_jax.results.collection import Results
 from mgadsgd_jax.results.comparison import Comparison
@@ -31,7 +31,8 @@ def goal_of(results: Results, given: Mapping[str, Any]) -> Goal:
     if not isinstance(results, Comparison):
         return Goal(**given)
     own = results.goal
-    if given.get("metric", own.metric) not in (own.metric, own.metric or "gap"):
+    decided = own.metric or main_metric(results.cells[0].trace.metrics)
+    if given.get("metric", decided) != decided:
         own = Goal(unit=own.unit, rule=own.rule)
     return dataclasses.replace(own, **given)
 

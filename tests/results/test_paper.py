@@ -92,6 +92,11 @@ def test_the_verdict(traces, goal, words):
     assert words in verdict(results, paper_table(results))
 
 
+def test_naming_the_loss_that_decided_a_comparison_keeps_its_target():
+    run = dataclasses.replace(RIVALS[1], metrics={"loss": RIVALS[1].gap})
+    assert column(paper_table(comparison([run], target=2), metric="loss"), "Rounds to target")
+
+
 def test_text_stays_text_on_the_page_and_in_the_tables():
     results = comparison(RIVALS, skipped={HOSTILE: HOSTILE})
     table, texts, tags = paper_table(results), [], set()
