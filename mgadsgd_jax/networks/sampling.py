@@ -3,8 +3,7 @@
 import dataclasses
 import inspect
 from collections.abc import Callable
-from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -43,8 +42,7 @@ def from_function(
     usual = np.clip(SAMPLED_ENTRIES // n**2, *SAMPLED_ROUNDS)
     sample = whole("sample", usual if sample is None else sample, most=2**24)
     with saying("checking the network's rounds"):
-        function = _surveyed(Function(f, n, directed, not directed, _uses_its_key(f, n)), sample)
-        network = _mean_network(function, function.repeats_after or sample)
+        network = _mean_network(Function(f, n, directed, not directed, _uses_its_key(f, n)), sample)
     require_connected(
         Graph(n, network.edges, directed=directed),
         f"the union of the first {count(sample, 'round')}",
@@ -55,7 +53,7 @@ def from_function(
     links = count(len(network.edges), "arc" if directed else "edge")
     about = f"{count(n, 'node')}; a function, with {links} in its first {count(sample, 'round')}"
     name = f"{getattr(f, '__name__', 'function').replace('<lambda>', 'function')}:{n}"
-    return dataclasses.replace(network, name=name, description=about, changes=function)
+    return dataclasses.replace(network, name=name, description=about)
 
 
 def _uses_its_key(f: Any, n: int) -> bool:
@@ -95,36 +93,54 @@ def _uses_its_key(f: Any, n: int) -> bool:
     return uses_argument(program, 0)
 
 
-def _surveyed(function: "Function", sample: int) -> "Function":
-    """With what the sample shows: whether both kinds of sums are 1, and whether it repeats."""
+class _Survey(NamedTuple):
+    """What some rounds show. Each matrix holds their mean weights between nodes."""
+
+    pushed: np.ndarray
+    pulled: np.ndarray | None  # None if every round is doubly stochastic
+    period: int | None
+
+
+def _survey(function: "Function", rounds: int) -> _Survey:
     from mgadsgd_jax.networks.computed import SAMPLE_KEY, misses
 
-    balanced, marks = True, []
-    for first, W in function.stacks(SAMPLE_KEY, range(sample)):
+    pulling, marks = dataclasses.replace(function, pulls=True), []
+    pushed, pulled = np.zeros((function.n, function.n)), None
+    for first, W in function.stacks(SAMPLE_KEY, range(rounds)):
         if flaw := function.first_flaw(W, first):
             raise InputError(f"{flaw}; correct the function")
-        balanced &= not any(misses(W.sum(axis) - 1, 1).any() for axis in (-1, -2))
+        errors = (W.sum(axis) - 1 for axis in (-1, -2))
+        if function.directed and pulled is None and any(misses(e, 1).any() for e in errors):
+            pulled = pushed.copy()  # the rounds so far serve both ways
+        pushed += function.usable(W).sum(0)
+        if pulled is not None:
+            pulled += pulling.usable(W).sum(0)
         marks += [] if function.drawn else [hash(each.tobytes()) for each in W]
-    periods = (p for p in range(1, len(marks) // 2 + 1) if marks[p:] == marks[:-p])
-    balanced = balanced or not function.directed
-    return dataclasses.replace(function, balanced=balanced, repeats_after=next(periods, None))
+    return _Survey(pushed / rounds, None if pulled is None else pulled / rounds, _period(marks))
 
 
-def _mean_network(function: "Function", rounds: int) -> Network:
-    C = _mean(function, rounds)
-    if not function.directed:
-        return Network(C)
-    if function.balanced:
-        return DirectedNetwork(C)
-    pulling = dataclasses.replace(function, pulls=True)
-    return DirectedNetwork(C, pull=DirectedNetwork(_mean(pulling, rounds), changes=pulling))
+def _period(marks: list[int]) -> int | None:
+    """The shortest that is seen twice. It is where the first half of the marks comes again."""
+    array = np.array(marks, np.int64)
+    period = array.tobytes().find(array[: (len(marks) + 1) // 2].tobytes(), 1) // array.itemsize
+    return period if period > 0 and marks[period:] == marks[:-period] else None
 
 
-def _mean(function: "Function", rounds: int) -> "csr_array":
+def _mean_network(function: "Function", sample: int) -> Network:
+    """With the function as its changes, and in that what the sample has shown."""
+    pushed, pulled, period = _survey(function, sample)
+    if period:  # the sample may end within a period, which would bias its mean
+        pushed, pulled, _ = _survey(function, period)
+    function = dataclasses.replace(function, balanced=pulled is None, repeats_after=period)
+    if pulled is None:
+        kind = DirectedNetwork if function.directed else Network
+        return kind(_filled(pushed, 0), changes=function)
+    pull = DirectedNetwork(_filled(pulled, 1), changes=dataclasses.replace(function, pulls=True))
+    return DirectedNetwork(_filled(pushed, 0), changes=function, pull=pull)
+
+
+def _filled(links: np.ndarray, axis: int) -> "csr_array":
+    """With the diagonal that makes the sums along this axis 1."""
     from scipy.sparse import csr_array
 
-    from mgadsgd_jax.networks.computed import SAMPLE_KEY
-
-    stacks = function.stacks(SAMPLE_KEY, range(rounds))
-    links = reduce(np.add, (function.usable(W).sum(0) for _, W in stacks)) / rounds
-    return csr_array(links + np.diag(np.maximum(1 - links.sum(int(function.pulls)), 0)))
+    return csr_array(links + np.diag(np.maximum(1 - links.sum(axis), 0)))

@@ -5,8 +5,11 @@ import jax.numpy as jnp
 import networkx as nx
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import mgadsgd_jax as mg
+from mgadsgd_jax.networks import computed, sampling
 from tests import samples
 from tests.methods.table import TABLE, all_but_some_are_exhaustive, exhaustive_unless
 
@@ -96,6 +99,23 @@ def after(round, W):
 def test_a_wrong_function_is_refused_before_any_run(f, directed, says):
     with pytest.raises(mg.InputError, match=says):
         nets.from_function(f, N, directed=directed, sample=64)
+
+
+def test_a_sample_is_computed_once_though_it_turns_unbalanced_late(monkeypatch):
+    monkeypatch.setattr(computed, "ENTRIES_AT_ONCE", 4 * N**2)
+    asked, stacks, late = [], computed.Function.stacks, in_turn("columns")[0]
+    monkeypatch.setattr(computed.Function, "stacks", lambda *a: asked.append(a[2]) or stacks(*a))
+    network = nets.from_function(after(9, late), N, directed=True, sample=12)
+    expected = nets.periodic([RING] * 9 + [late] * 3, directed=True)
+    assert asked == [range(12)]
+    np.testing.assert_allclose(network.matrix(), expected.matrix())
+    np.testing.assert_allclose(network.row_stochastic.toarray(), expected.row_stochastic.toarray())
+
+
+@given(st.lists(st.sampled_from([hash(b"a"), hash(b"b")]), max_size=12))
+def test_the_period_is_the_shortest_that_is_seen_twice(marks):
+    periods = (p for p in range(1, len(marks) // 2 + 1) if marks[p:] == marks[:-p])
+    assert sampling._period(marks) == next(periods, None)
 
 
 def test_a_function_of_a_traced_value_is_refused():
