@@ -81,8 +81,8 @@ def test_a_metric_and_simulated_time_reach_the_table_and_the_summary(mgadsgd, mo
 
 
 def test_an_owner_column_places_the_rows(mgadsgd):
-    Path("sites.csv").write_text("hardware,x,y\nb,1,0\na,2,1\nb,3,1\n")
-    line = "run --data sites.csv --owner hardware --graph ring:2 --method dsgd --rounds 5 --out out"
+    Path("sites.csv").write_text("site,x,y\nb,1,0\na,2,1\nb,3,1\n")
+    line = "run --data sites.csv --owner site --graph ring:2 --method dsgd --rounds 5 --out out"
     assert mgadsgd(line).status == 0
     assert summary("out")["problem"]["L"] == pytest.approx(2 / 3 * 10 / 4 + 1e-3)
 

@@ -93,12 +93,12 @@ def test_the_label_is_chosen_by_name_or_position(read, text, label):
 
 def test_text_columns_take_the_roles_they_are_given(read):
     text = (
-        "when,colour,doors,new,y,hardware\n"
+        "when,colour,doors,new,y,site\n"
         "2024-01-01 12:30,#f00,2,TRUE,+,10\n"
         "2024-01-02 12:30,#00f,5more,false,-,9\n"
         "2024-01-03 12:30,#f00,2,False,+,10\n"
     )
-    data = read(text, owner="hardware", ignore="when", categorical="doors", one_hot=True)
+    data = read(text, owner="site", ignore="when", categorical="doors", one_hot=True)
     assert data.features.tolist() == [[0, 1, 1, 0, 1], [1, 0, 0, 1, 0], [0, 1, 1, 0, 0]]
     assert data.labels.tolist() == ["+", "-", "+"]
     assert data.owners.tolist() == [10, 9, 10]
@@ -210,17 +210,17 @@ def test_a_word_spelt_two_ways_is_asked_about(read, twin, options):
 @pytest.mark.parametrize(
     ("text", "options"),
     [
-        ("hardware,x,y\na,1,2.5\nb,2,3.5\na,3,1.5\nTotal,6,7.5\n", {"ignore": "hardware"}),
-        ("hardware,x,y\nAll,6,7.5\na,1,2.5\nb,2,3.5\na,3,1.5\n", {"owner": "hardware"}),
+        ("site,x,y\na,1,2.5\nb,2,3.5\na,3,1.5\nTotal,6,7.5\n", {"ignore": "site"}),
+        ("site,x,y\nAll,6,7.5\na,1,2.5\nb,2,3.5\na,3,1.5\n", {"owner": "site"}),
         (
-            "hardware,x,y\na,1,2.5\nb,2,3.5\nA total,3,6\nc,3,1.5\nTotal,6,7.5\n",
-            {"ignore": "hardware"},
+            "site,x,y\na,1,2.5\nb,2,3.5\nA total,3,6\nc,3,1.5\nTotal,6,7.5\n",
+            {"ignore": "site"},
         ),
-        ("hardware,x,y\na,1,2.5\nb,2,3.5\na,3,1.5\nTotal,9,12\n", {"ignore": "hardware"}),
+        ("site,x,y\na,1,2.5\nb,2,3.5\na,3,1.5\nTotal,9,12\n", {"ignore": "site"}),
         (",x,y\n0,1,2.5\n1,2,3.5\n2,3,1.5\nmean,2,2.5\n", {}),
         ("x,y\n1,2.5\n2,3.5\n3,1.5\n6,7.5\n", {}),
         ("x,y\n1,2.5\n2,3.5\n3,1.5\n,7.5\n", {"fill_missing": True}),
-        ("hardware,x,y\na,1,2.5\nb,2,3.5\na,3,1.5\nAll sites,6,2.5\n", {"ignore": "hardware"}),
+        ("site,x,y\na,1,2.5\nb,2,3.5\na,3,1.5\nAll sites,6,2.5\n", {"ignore": "site"}),
     ],
 )
 def test_a_row_of_totals_is_not_data(read, text, options):
