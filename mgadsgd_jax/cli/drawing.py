@@ -30,8 +30,6 @@ def plot(
         results = results.with_timing(timing_of({"timing": timing, "unit": TIME}))
     for condition in where:
         results = results.select(**_condition(condition))
-    if not len(results):
-        raise InputError("no configuration matches --where; summary.csv lists them all")
     out = out or folder / "figures"
 
     def paths(stem: str) -> list[Path]:

@@ -76,7 +76,8 @@ def run(
 
     jobs = jobs_for(worst := values.get("worst", not scenario.problem.why_no_gap))
     jobs[0].plan.check_metric(metric)
-    if "worst" not in values and metric != "worst_gap" and not all(map(_worst_is_cheap, jobs)):
+    unasked = worst and "worst" not in values and metric != "worst_gap"
+    if unasked and not all(map(_worst_is_cheap, jobs)):
         methods = methods[: len(jobs)]
         jobs = jobs_for(worst := False)
     if not cluster.leads:

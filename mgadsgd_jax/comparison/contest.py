@@ -107,7 +107,7 @@ class Contest:
             result = self._result(done)
             if self._out and leads(self._everyone):
                 comparison.write(self._out, result, [name for _, _, name in done.values()])
-        self._warn(result, {entrant: search for entrant, (search, _, _) in done.items()})
+        self._warn(result)
         return result
 
     def spaces(self, methods: Sequence[Method]) -> dict[str, Space]:
@@ -200,7 +200,7 @@ class Contest:
             goal=self.goal,
         )
 
-    def _warn(self, result: Comparison, searches: dict[str, Search]) -> None:
+    def _warn(self, result: Comparison) -> None:
         for entrant, reason in result.skipped.items():
             log.warning("%s is left out: %s", entrant, reason)
         for doubt in (self.goal.luck, self.goal.disagreement):

@@ -87,15 +87,12 @@ class Repetition:
         saved = checkpoints.Checkpoint(checkpoints.path_for(self._store.folder, ids, seeds)).load()
         if saved is None:
             return False
-        lane, stops = place * len(saved.diverged_at) // len(ids), self._job.plan.stops
-        new = (
-            _alone(self._job, seeds[0], np.append(stops[stops < saved.k], saved.k))
-            .execute()
-            .progress()
-        )
+        row, stops = place * len(saved.diverged_at) // len(ids), self._job.plan.stops
+        job = _alone(self._job, seeds[0], np.append(stops[stops < saved.k], saved.k))
+        new = job.execute().progress()
         taken = np.count_nonzero(stops <= saved.k)
         now = _named({name: v[:, :taken] for name, v in new.records.items()}, new.variables, 0)
-        return agree(now, _named(saved.records, saved.variables, lane), self._job.plan.random)
+        return agree(now, _named(saved.records, saved.variables, row), self._job.plan.random)
 
     def _gave(self, stored: Trace) -> bool:
         stops = self._job.plan.stops[: len(stored.iterations)]
@@ -137,9 +134,7 @@ def _was_edited(old: Entry, new: Entry, like: Job, memo: Memo) -> bool:
             plan.requested,
             memo=memo,
         )
-    except (
-        Exception
-    ):  # a function among the options is stored only as a word, which may do anything
+    except Exception:  # an option that was a function is stored as a word, on which a rule may fail
         return False
     now = entry_of(dataclasses.replace(like, plans=[plan]), old.setting, memo)
     return now.tracer == old.tracer and now.identity != old.identity

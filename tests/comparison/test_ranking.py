@@ -6,13 +6,9 @@ from scipy import stats
 
 from mgadsgd_jax.results.goals import Goal
 from mgadsgd_jax.results.ranking import ranked
-from tests.results.fakes import trace
+from tests.results.fakes import ending_at, trace
 
 LUCK = np.random.default_rng(0).lognormal(size=(3, 8))
-
-
-def ending(finals):
-    return trace(np.stack([np.full(len(finals), 100.0), finals], 1))
 
 
 def standings(traces, **goal):
@@ -22,16 +18,16 @@ def standings(traces, **goal):
 def test_a_small_lead_counts_if_it_holds_for_every_seed():
     """The intervals overlap in all three, and only the pairing tells them apart."""
     own = 1.3 * LUCK[1] * LUCK[0].mean() / LUCK[1].mean()
-    found = standings([ending(1.05 * LUCK[0]), ending(LUCK[0]), ending(own)])
+    found = standings([ending_at(1.05 * LUCK[0]), ending_at(LUCK[0]), ending_at(own)])
     assert list(found) == [1, 0, 2]
     assert [(each.rank, each.tied) for each in found.values()] == [(1, [2]), (2, [2]), (2, [1, 0])]
     interval = stats.t.interval(0.95, 7, LUCK[0].mean(), stats.sem(LUCK[0]))
     assert (found[1].low, found[1].high) == pytest.approx(interval)
-    assert list(standings([ending(LUCK[0]), ending(2 * LUCK[0])], maximize=True)) == [1, 0]
+    assert list(standings([ending_at(LUCK[0]), ending_at(2 * LUCK[0])], maximize=True)) == [1, 0]
 
 
 def test_runs_without_randomness_tie_only_within_rounding():
-    found = standings([ending([final] * 3) for final in (1e-3, 1e-20, -1e-16, 1.001e-3)])
+    found = standings([ending_at([final] * 3) for final in (1e-3, 1e-20, -1e-16, 1.001e-3)])
     assert {place: each.rank for place, each in found.items()} == {2: 1, 1: 1, 0: 3, 3: 4}
 
 
