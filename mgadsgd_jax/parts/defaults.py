@@ -12,11 +12,6 @@ from mgadsgd_jax.parts.schedules import Decay, PowerDecay, Schedule
 STEADY_ITERATIONS = 20.0  # with μ = 0, a step begins to fall after about so many
 
 
-def positive_mu(context: Context) -> float:
-    """μ, for a rule that divides by it."""
-    return context.positive_mu
-
-
 def decaying(context: Context, batch: Batch, first: float, *, centralised: bool = False) -> Decay:
     """A step that starts at `first` and ends as 2/(μk), which gives SGD its 1/k rate.
 
@@ -50,7 +45,7 @@ def accelerated_step(
         return first
     together = network.n * alone
     plain = together if centralised else alone * math.sqrt(1 - network.beta)
-    return min(first, plain, 4 * positive_mu(context) * together**2)
+    return min(first, plain, 4 * context.positive_mu * together**2)
 
 
 def noise_limit(context: Context, batch: Batch) -> float:

@@ -16,7 +16,7 @@ from mgadsgd_jax.base.types import Real, Rows, Whole
 from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import nesterov_momentum, positive_mu
+from mgadsgd_jax.parts.defaults import nesterov_momentum
 from mgadsgd_jax.parts.recursion import Cost
 from mgadsgd_jax.parts.schedules import Schedule, at, first_value, nonzero_at
 from mgadsgd_jax.parts.search import nesterov_start
@@ -82,14 +82,14 @@ class Multistage(Shifted):
         centralised: bool,
     ) -> "Multistage":
         """One stage that never ends."""
-        mu = positive_mu(context) if momentum is None else None
+        mu = context.positive_mu if momentum is None else None
         return Multistage(stepsize, momentum, mu, None, None, centralised, batch=batch)
 
     def staged(self, context: Context, given: int | None, lengths: Lengths) -> "Multistage":
         """Add the later stages. Unless `given`, the first leaves them half the budget at least."""
         a = first_value("stepsize", self.stepsize, "stages=false")
         xp = jnp if is_traced(a) else np
-        first, unit = lengths(xp.maximum(1 / (a * positive_mu(context)), 1.0), xp)
+        first, unit = lengths(xp.maximum(1 / (a * context.positive_mu), 1.0), xp)
         half = -(-context.iterations(self) // 2)
         first_stage = min(given, 2 * half) if given else _rounded_up(first, half)
         return self.replace(first_stage=first_stage, stage_unit=_rounded_up(unit, 2**30))

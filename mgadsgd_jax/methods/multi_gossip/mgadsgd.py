@@ -15,7 +15,6 @@ from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts import options
 from mgadsgd_jax.parts.accelerated import Accelerated
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import positive_mu
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, nonzero_at
@@ -160,8 +159,9 @@ def mgadsgd(
     if depth and accuracy:
         raise InputError("accuracy chooses the depth; set only one of them")
     step_needs_mu = stepsize is None and not exact and (problem.always_noisy or problem.sigma2 != 0)
-    if momentum is None or not (depth or accuracy) or step_needs_mu:
-        positive_mu(context)  # the theorem's θ, R and, with noise, γ follow from it
+    # The theorem's θ, R and, with noise, γ follow from μ.
+    needs_mu = momentum is None or not (depth or accuracy) or step_needs_mu
+    mu = context.positive_mu if needs_mu else context.mu_or_zero
 
     def gossip(rounds: int) -> Gossip:
         return Gossip.chebyshev(network, rounds) if chebyshev else Gossip.fast(network, rounds, eta)
@@ -170,7 +170,6 @@ def mgadsgd(
         depth = least_depth(gossip, network, _contraction_for(accuracy, problem.delta_f))
     depth = depth or theory.depth(problem, network, exact=exact)
     kind = Together if together else MGADSGD
-    mu = context.mu if momentum is None else context.mu_or_zero
     recursion = kind(0.0, momentum, mu, gossip(depth), batch=batch or depth)
     if stepsize is None:
         stepsize = theory.stepsize(problem, context.iterations(recursion), depth, exact=exact)

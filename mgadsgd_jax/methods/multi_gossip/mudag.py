@@ -11,7 +11,7 @@ from mgadsgd_jax.mixers import Gossip, Mixer
 from mgadsgd_jax.mixers.polynomials import least_depth
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import nesterov_momentum, positive_mu
+from mgadsgd_jax.parts.defaults import nesterov_momentum
 from mgadsgd_jax.parts.options import below_one, step_or_authors
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
@@ -91,7 +91,7 @@ def mudag(
     share = share_of(context, shift)
     fast = partial(fast_gossip, context.network, share, eta=eta)
     gossip = fast(depth or least_depth(fast, context.network, CONTRACTION))
-    mu = positive_mu(context) if momentum is None else None
+    mu = context.positive_mu if momentum is None else None
     if stepsize is None or isinstance(stepsize, str):
         stepsize = 1 / (context.mean_L if stepsize else context.L)
     return Mudag(stepsize, momentum, mu, gossip, share=share, batch=batch)

@@ -19,7 +19,7 @@ from mgadsgd_jax.oracles import Batch
 from mgadsgd_jax.parts import options
 from mgadsgd_jax.parts.averaging import Averaged
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import noise_limit, positive_mu
+from mgadsgd_jax.parts.defaults import noise_limit
 from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
@@ -112,7 +112,7 @@ def damped(
     if adaptive:
         measuring = _adaptive(context, stepsize, momentum, depth, batch or "full")
         return Averaged.wrap(measuring, average or False, context.iterations(measuring))
-    mu = positive_mu(context) if momentum is None else 0.0
+    mu = context.positive_mu if momentum is None else 0.0
     shallow = shallow_gossip(context.network, depth)
     batch = batch or int(shallow.gossip.rounds)
     gamma = min(1 / context.L, noise_limit(context, batch) / 2) if stepsize is None else stepsize
@@ -161,5 +161,5 @@ def _final_theta(context: Context, plain: Damped) -> float:
     gamma = plain.stepsize
     assert isinstance(gamma, float)
     stable = gamma / (2 * context.network.n * noise_limit(context, plain.batch))
-    theta = _theta_for((positive_mu(context) * gamma) ** 0.5, plain.eigengap, np)
+    theta = _theta_for((context.positive_mu * gamma) ** 0.5, plain.eigengap, np)
     return float(min(max(theta, stable), 1))

@@ -12,12 +12,7 @@ from mgadsgd_jax.oracles import Batch
 from mgadsgd_jax.parts import options
 from mgadsgd_jax.parts.averaging import Averaged
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import (
-    accelerated_step,
-    chebyshev_contraction,
-    noise_limit,
-    positive_mu,
-)
+from mgadsgd_jax.parts.defaults import accelerated_step, chebyshev_contraction, noise_limit
 from mgadsgd_jax.parts.recursion import Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule
@@ -107,12 +102,12 @@ def tracked(
     gossip = default_gossip(context.network, depth)
     batch = batch or int(gossip.rounds)
     gamma = _default_step(context, batch) if stepsize is None else stepsize
-    mu = positive_mu(context) if momentum is None else 0.0
+    mu = context.positive_mu if momentum is None else 0.0
     plain = Tracked(gamma, momentum, mu, gossip, batch=batch).with_theta_settled()
     iterations = context.iterations(plain)
     recursion: Recursion = plain
     if stepsize is None and context.noisy(batch):
-        kappa = 1 / (positive_mu(context) * _default_step(context, batch))
+        kappa = 1 / (context.positive_mu * _default_step(context, batch))
         recursion = Switch.wrap(plain, kappa, iterations, averages=average is None)
     return Averaged.wrap(recursion, average or False, iterations)
 

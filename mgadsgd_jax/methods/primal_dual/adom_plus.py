@@ -14,7 +14,6 @@ from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import positive_mu
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, nonzero_at
@@ -124,6 +123,6 @@ def adom_plus(
     """
     share = 1 / widest_round(context.network)
     chi = _mean_chi(context.network) if chi is None else chi
-    mu = positive_mu(context) if mu is None else mu
+    mu = context.positive_mu if mu is None else mu
     stepsize = 1 / context.L if stepsize is None else stepsize
     return ADOMPlus(stepsize, mu, chi, dual_momentum, share, batch=batch)

@@ -11,7 +11,7 @@ from mgadsgd_jax.base.types import Real, Rows
 from mgadsgd_jax.mixers import Gossip, Mixer
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import chebyshev_depth, chebyshev_rate, positive_mu
+from mgadsgd_jax.parts.defaults import chebyshev_depth, chebyshev_rate
 from mgadsgd_jax.parts.local_solver import STEPS_PER_ROOT_KAPPA, LocalSolver
 from mgadsgd_jax.parts.options import below_one
 from mgadsgd_jax.parts.recursion import Cost, Recursion
@@ -92,7 +92,7 @@ def msda(
     depth = depth or chebyshev_depth(context.network)
     q = chebyshev_rate(context.network, depth)
     if stepsize is None:
-        stepsize = positive_mu(context) * (1 + q**2) / (1 + q) ** 2
+        stepsize = context.positive_mu * (1 + q**2) / (1 + q) ** 2
     if momentum is None:
         root = (1 - q) / ((1 + q) * math.sqrt(context.kappa))
         momentum = (1 - root) / (1 + root)

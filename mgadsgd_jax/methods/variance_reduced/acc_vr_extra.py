@@ -14,7 +14,6 @@ from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.oracles import Oracle
 from mgadsgd_jax.parts.coin import Coin, sequence
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import positive_mu
 from mgadsgd_jax.parts.options import step_or_authors
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
@@ -115,7 +114,7 @@ def acc_vr_extra(
     """
     m, share = context.terms.mean, share_of(context, shift)
     if batch is None:
-        mu, Ls, h = positive_mu(context), context.term_smoothness, _inverse_gap(context, share)
+        mu, Ls, h = context.positive_mu, context.term_smoothness, _inverse_gap(context, share)
         samples, rounds = max(math.sqrt(m * Ls / mu), m), max(math.sqrt(h * context.kappa), h)
         batch = math.ceil(round(max(samples / rounds, Ls / context.L), 6))
     if theta_1 is None:
