@@ -75,7 +75,7 @@ def widest_round(network: Network) -> float:
     return max(1 - Network(mixing_matrix(graph, row)).lambda_min for row in weights)
 
 
-def mean_gap(network: Network) -> float:
+def mean_spectral_gap(network: Network) -> float:
     """1 − λ₂ of the mean round, in which a link that fails counts only for the time it is up."""
     changes, up = network.changes, 1.0
     if isinstance(changes, Failures):

@@ -37,27 +37,27 @@ def test_the_momentum_vanishes_as_kappa_falls():
 
 
 @given(st.sampled_from(["ring", "path", "star"]), st.integers(4, 60))
-def test_the_depth_is_the_least_with_enough_gap(kind, n):
+def test_the_depth_is_the_least_with_enough_eigengap(kind, n):
     network = getattr(mg.networks, kind)(n)
-    gossip, gap, top = shallow_gossip(network)
+    gossip, eigengap, top = shallow_gossip(network)
 
     def ends(depth):
         return np.linalg.eigvalsh(np.eye(n) - chebyshev(network.matrix(), depth)[0])[[1, -1]]
 
     least, most = ends(gossip.rounds)
-    assert 0.08 <= gap == pytest.approx(least / top) and most <= top + 1e-9
+    assert 0.08 <= eigengap == pytest.approx(least / top) and most <= top + 1e-9
     if gossip.rounds > 1:
         least = ends(gossip.rounds - 1)[0]
         assert least / (2 - least) < 0.08
 
 
 @given(st.floats(0, 6), st.floats(0.08, 1))
-def test_the_rule_is_stable_on_every_quadratic_with_a_margin(log_kappa, gap):
+def test_the_rule_is_stable_on_every_quadratic_with_a_margin(log_kappa, eigengap):
     kappa = 10**log_kappa
-    rule = worst_case.rule(kappa, gap)
-    assert worst_case.worst_rate(rule, kappa, gap) < 1 - 0.05 / kappa**0.5
-    assert worst_case.worst_rate(rule._replace(alpha=1.25 * rule.alpha), kappa, gap) < 1
-    assert worst_case.worst_rate(rule, 4 * kappa, gap / 2) < 1
+    rule = worst_case.rule(kappa, eigengap)
+    assert worst_case.worst_rate(rule, kappa, eigengap) < 1 - 0.05 / kappa**0.5
+    assert worst_case.worst_rate(rule._replace(alpha=1.25 * rule.alpha), kappa, eigengap) < 1
+    assert worst_case.worst_rate(rule, 4 * kappa, eigengap / 2) < 1
 
 
 @settings(max_examples=12)
@@ -65,8 +65,8 @@ def test_the_rule_is_stable_on_every_quadratic_with_a_margin(log_kappa, gap):
 def test_no_exact_rate_is_above_the_worst_case(log_kappa, kind, seed):
     kappa, network, rng = 10**log_kappa, getattr(mg.networks, kind)(16), np.random.default_rng(seed)
     problem = turned(rng.normal(size=16).cumsum() * 10 ** rng.uniform(-3, 0), kappa)
-    gap = shallow_gossip(network).eigengap
-    bound = worst_case.worst_rate(worst_case.rule(kappa, gap), kappa, gap, points=6)
+    eigengap = shallow_gossip(network).eigengap
+    bound = worst_case.worst_rate(worst_case.rule(kappa, eigengap), kappa, eigengap, points=6)
     assert 1 - mg.analysis.rate(damped(), problem, network) > 0.98 * (1 - bound)
 
 
@@ -100,12 +100,12 @@ def test_it_converges_on_a_network_that_changes(kind):
     assert trace.gap[0, -1] < 1e-10 * trace.gap[0, 0]
 
 
-def test_the_gap_under_failures_is_that_of_the_mean_matrix():
-    gossip, gap, top = shallow_gossip(mg.networks.with_failures(RING, links=0.05, nodes=0.02))
+def test_the_eigengap_under_failures_is_that_of_the_mean_matrix():
+    gossip, eigengap, top = shallow_gossip(mg.networks.with_failures(RING, links=0.05, nodes=0.02))
     mean = np.eye(16) - 0.95 * 0.98**2 * (np.eye(16) - RING.matrix())
     values = np.linalg.eigvalsh(np.eye(16) - np.linalg.matrix_power(mean, gossip.rounds))
     assert (gossip.rounds, gossip.is_chebyshev) == (2, False)
-    assert gap * top == pytest.approx(values[1]) and values[-1] <= top
+    assert eigengap * top == pytest.approx(values[1]) and values[-1] <= top
 
 
 def test_a_period_that_only_swaps_is_made_lazy():

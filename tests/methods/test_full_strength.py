@@ -19,9 +19,9 @@ def settled(name, problem=None, network=None, **options):
 
 
 def mudag_beside_nesterov(A, y, l2, iterations, **gossip):
-    """The paper's network: 100 nodes, W = I − Laplacian/its top eigenvalue, and a gap of 0.05.
+    """The paper's network: 100 nodes, W = I − Laplacian/its top eigenvalue, and 1 − λ₂ = 0.05.
 
-    The paper reports 6 rounds. With the usual η, this gap needs 7; with a smaller η, 6 do.
+    The paper reports 6 rounds. With the usual η it takes 7; with a smaller η, 6 do.
     Returns the final gaps of Nesterov's method, of Mudag as published, and of Mudag if lazy.
     """
     laplacian = nx.laplacian_matrix(nx.gnp_random_graph(100, 0.1, seed=70)).toarray()

@@ -21,7 +21,7 @@ from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, nonzero_at
 from mgadsgd_jax.parts.search import mu_start
-from mgadsgd_jax.parts.shift import mean_gap
+from mgadsgd_jax.parts.shift import mean_spectral_gap
 
 # The nodes stay about ρ/θ gradient steps apart, for gossip that contracts by ρ.
 APART = 1e-4
@@ -115,4 +115,4 @@ def _depth(network: Network, gossip: str, contraction: float) -> int:
     if network.changes is None or gossip != "plain":
         return least_depth(partial(named_gossip, network, gossip), network, contraction)
     # Of random rounds, the mean one bounds only how fast the squared disagreement shrinks.
-    return math.ceil(-2 * math.log(contraction) / min(mean_gap(network), 1 - network.beta))
+    return math.ceil(-2 * math.log(contraction) / min(mean_spectral_gap(network), 1 - network.beta))

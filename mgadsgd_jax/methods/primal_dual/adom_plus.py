@@ -18,7 +18,7 @@ from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, nonzero_at
 from mgadsgd_jax.parts.search import mu_start
-from mgadsgd_jax.parts.shift import mean_gap, widest_round
+from mgadsgd_jax.parts.shift import mean_spectral_gap, widest_round
 from mgadsgd_jax.parts.small_steps import LEAST_RUN
 
 
@@ -78,7 +78,7 @@ def _too_slow(context: Context, recursion: Recursion, given: Mapping[str, object
 
 
 def _mean_chi(network: Network) -> float:
-    return max(widest_round(network) / mean_gap(network), 1.0)
+    return max(widest_round(network) / mean_spectral_gap(network), 1.0)
 
 
 @define(

@@ -114,11 +114,12 @@ def acc_vr_extra(
     """
     m, share = context.terms.mean, share_of(context, shift)
     if batch is None:
-        mu, Ls, h = context.positive_mu, context.term_smoothness, _inverse_gap(context, share)
+        mu, Ls = context.positive_mu, context.term_smoothness
+        h = _inverse_spectral_gap(context, share)
         samples, rounds = max(math.sqrt(m * Ls / mu), m), max(math.sqrt(h * context.kappa), h)
         batch = math.ceil(round(max(samples / rounds, Ls / context.L), 6))
     if theta_1 is None:
-        theta_1 = min(1, math.sqrt(_inverse_gap(context, share) / context.kappa)) / 2
+        theta_1 = min(1, math.sqrt(_inverse_spectral_gap(context, share) / context.kappa)) / 2
     # A batch below the authors' Ls/L would make θ₂ too large, and the step unsafe.
     if theta_2 is None:
         theta_2 = min(1, context.term_smoothness / (context.L * batch)) / 2
@@ -137,6 +138,6 @@ def acc_vr_extra(
     )
 
 
-def _inverse_gap(context: Context, share: float) -> float:
+def _inverse_spectral_gap(context: Context, share: float) -> float:
     """2 / (1 − V's second eigenvalue)."""
     return 2 / (share * (1 - context.network.lambda_2))

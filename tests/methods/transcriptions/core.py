@@ -34,10 +34,10 @@ def mgadsgd(w, a, momentum, depth):
 
 def damped(w, a, depth, momentum=None):
     T, rho = chebyshev(w.W, depth)
-    gap = (1 - rho) / (1 + rho)
+    g = (1 - rho) / (1 + rho)
     X, V, C = w.start, 0, 0
     for k in count():
-        theta = momentum or min(1, max(3 / (k + 3), sqrt(w.mu * a(k)) / min(1, 3 * sqrt(gap))))
+        theta = momentum or min(1, max(3 / (k + 3), sqrt(w.mu * a(k)) / min(1, 3 * sqrt(g))))
         m = (1 - theta) / (1 + theta)
         Y = X + m * V
         U = Y - a(k) * (w.G(Y, k) + C)
