@@ -97,7 +97,7 @@ ALIASES = {
     "pg-extra": "extra",
 }
 RECURSIONS = [name for name in TABLE if name not in ALIASES]
-# To save time, the tests that compile leave a few to `make test-all`; their recorded gaps do not.
+# To save time, the tests that compile leave a few to `make test-all`.
 USUAL = [n for n in TABLE if n not in ("daccgd", "detag", "dsmt", "adom-plus", "gt-sarah", "ogt")]
 
 

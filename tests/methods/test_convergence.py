@@ -49,21 +49,12 @@ def assert_converges(name, gap):
         assert gap.max() <= 1
 
 
-def default_curve(name, graph):
-    rounds = 40_000 if name == "detag" else 20_000  # it spends R rounds on one plain gradient step
-    return relative_gap(name, reference_for(name).problem, mg.networks.get(graph), rounds=rounds)
-
-
-@pytest.mark.parametrize(
-    "graph",
-    [exhaustive_unless(graph == "ring:16", graph) for graph in GRAPHS],
-)
+@pytest.mark.parametrize("graph", [exhaustive_unless(each == "ring:16", each) for each in GRAPHS])
 @all_but_some_are_exhaustive(*USUAL)
 def test_defaults_converge_as_fast_as_they_did(name, graph):
-    gap, (recorded,) = (
-        default_curve(name, graph),
-        PACE.query("method == @name and graph == @graph").values,
-    )
+    rounds = 40_000 if name == "detag" else 20_000  # it spends R rounds on one plain gradient step
+    gap = relative_gap(name, reference_for(name).problem, mg.networks.get(graph), rounds=rounds)
+    (recorded,) = PACE.query("method == @name and graph == @graph").values
     assert_converges(name, gap)
     np.testing.assert_array_less(gap[PINNED], 1.5 * recorded[2:].astype(float) + 1e-15)
 

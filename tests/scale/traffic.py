@@ -20,8 +20,8 @@ def links(text):
     return {(int(p), int(q)) for pairs in lists for p, q in re.findall(r"(\d+),(\d+)", pairs)}
 
 
-def bytes_sent(text, device=None):
-    """At most, in one call: by `device`, or else as if every device took part in each permute.
+def bytes_sent(text):
+    """At most, in one call, as if every device took part in each permute.
 
     A branch counts as its dearest case, and a loop of unknown length as one turn.
     """
@@ -29,8 +29,6 @@ def bytes_sent(text, device=None):
 
     def of_line(line):
         if found := re.search(r"= \(?([a-z]+?)(\d*)\[([\d,]*)\]\S* collective-permute\(", line):
-            if device is not None and device not in {sender for sender, _ in links(line)}:
-                return 0
             return int(found[2] or 8) // 8 * math.prod(map(int, re.findall(r"\d+", found[3])))
         called = re.findall(
             r"(?:body|calls|to_apply|e_computation)=%([\w.-]+)|branch_computations=\{(.*?)\}", line
