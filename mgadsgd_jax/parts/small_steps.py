@@ -23,10 +23,11 @@ def too_small(
         return ""
     iterations, inner = context.iterations(recursion), _unwrapped(recursion)
     step = float(at(inner.stepsize, 0))
+    steps = max(inner.cost().gradients, 1)  # in an iteration; `Cost` leaves out `oracle.full`
 
     def way(k: int) -> float:
         """At most, in units of 1/L. With Nesterov's momentum, step j goes j times its length."""
-        return step * context.L * (k * (k + 1) / 2 if accelerated else k * inner.cost().gradients)
+        return step * context.L * (k * (k + 1) / 2 if accelerated else k * steps)
 
     if way(max(iterations, LEAST_RUN)) >= 1:
         return ""

@@ -65,6 +65,10 @@ def test_nor_does_a_short_run_on_an_ordinary_network(name):
     assert "hardly move" not in caution(exact(name), samples.ring(), samples.logistic(), 1)
 
 
+def test_nor_does_gt_sarah_when_all_its_gradients_are_full():
+    assert not caution(mg.methods.gt_sarah(period=1), samples.ring(), samples.logistic())
+
+
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("name", [n for n in TABLE if "depth" not in exact(n).definition.options])
 @pytest.mark.filterwarnings("ignore")
