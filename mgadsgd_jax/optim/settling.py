@@ -15,6 +15,7 @@ from mgadsgd_jax.core.clock import Clock
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.oracles import Batch, Meter, Oracle
 from mgadsgd_jax.parts.budget import MOST_ITERATIONS, Budget
+from mgadsgd_jax.parts.constants import MissingConstant
 from mgadsgd_jax.parts.context import Context
 from mgadsgd_jax.parts.method import Method
 from mgadsgd_jax.parts.recursion import Recursion
@@ -36,9 +37,8 @@ class Unseen(Problem):
     @property
     def L(self) -> float:
         if self._L is None:
-            raise InputError(
-                f"{self._name} derives a parameter from the loss's L; set the method's options "
-                "yourself, such as its stepsize, or give from_method L= and mu="
+            raise MissingConstant(
+                f"{self._name} derives a parameter from the loss's L", "give from_method L= and mu="
             )
         return self._L
 

@@ -145,6 +145,7 @@ def test_a_method_that_needs_rows_is_refused(name):
     ("method", "network", "message"),
     [
         (M.dsgd(), RING, "give from_method L="),
+        (M.daccgd(stepsize=0.1), RING, "set depth yourself"),
         (M.dsgd(stepsize=0.1, average=True), RING, "iterations="),
         (M.mudag(stepsize=0.1, momentum=0.5, batch=4), RING, "exact gradients"),
         (M.choco_sgd(stepsize=0.1), LOSSY, "fixed network"),
