@@ -26,7 +26,7 @@ def test_without_momentum_it_is_exact_diffusion():
     """One round gives E = (I − W) / (1 − λ_min). `d2` is Exact Diffusion on any matrix."""
     problem = lollipop().problem
     lazier = mg.networks.from_matrix(np.eye(16) - (np.eye(16) - RING.matrix()) / (4 / 3))
-    ours, _ = walk(damped(stepsize=0.5, momentum=1, depth=1), World(problem, RING), 8)
+    ours, _ = walk(damped(stepsize=0.5, theta=1, depth=1), World(problem, RING), 8)
     theirs, _ = walk(mg.methods.d2(stepsize=0.5, lazy=False), World(problem, lazier), 8)
     np.testing.assert_allclose(ours, theirs, atol=1e-12)
 

@@ -52,10 +52,7 @@ def sensible(name, option, L):
 
 @cache
 def least_squares(l1=0.0):
-    problem = mg.problems.ridge(A, Y, samples.NODES, 1e-10, "contiguous", l1=l1)
-    problem.f_star, problem.sigma2  # noqa: B018, found while μ is still above 0
-    vars(problem).update(mu=0.0, reach=lambda: np.inf)
-    return problem
+    return mg.problems.ridge(A, Y, samples.NODES, 0, "contiguous", l1=l1)
 
 
 def wavy_loss(x, rows):
