@@ -14,12 +14,11 @@ from mgadsgd_jax.mixers import Mixer
 from mgadsgd_jax.networks import Network
 from mgadsgd_jax.oracles import Batch, Oracle
 from mgadsgd_jax.parts.context import Context
-from mgadsgd_jax.parts.defaults import positive_mu
 from mgadsgd_jax.parts.recursion import Cost, Recursion
 from mgadsgd_jax.parts.registry import define
 from mgadsgd_jax.parts.schedules import Schedule, nonzero_at
 from mgadsgd_jax.parts.search import mu_start
-from mgadsgd_jax.parts.shift import mean_gap, widest_round
+from mgadsgd_jax.parts.shift import mean_spectral_gap, widest_round
 from mgadsgd_jax.parts.small_steps import LEAST_RUN
 
 
@@ -79,7 +78,7 @@ def _too_slow(context: Context, recursion: Recursion, given: Mapping[str, object
 
 
 def _mean_chi(network: Network) -> float:
-    return max(widest_round(network) / mean_gap(network), 1.0)
+    return max(widest_round(network) / mean_spectral_gap(network), 1.0)
 
 
 @define(
@@ -124,6 +123,6 @@ def adom_plus(
     """
     share = 1 / widest_round(context.network)
     chi = _mean_chi(context.network) if chi is None else chi
-    mu = positive_mu(context) if mu is None else mu
+    mu = context.positive_mu if mu is None else mu
     stepsize = 1 / context.L if stepsize is None else stepsize
     return ADOMPlus(stepsize, mu, chi, dual_momentum, share, batch=batch)
